@@ -1,0 +1,1 @@
+"""Systems that fail and are repaired."""

@@ -1,0 +1,1 @@
+"""The baseline that every efficiency refers to."""

@@ -1,0 +1,1 @@
+"""Replacing a random quantity by its conditional expectation."""

@@ -1,0 +1,1 @@
+"""Inducing correlation between runs."""

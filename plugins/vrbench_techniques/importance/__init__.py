@@ -1,0 +1,1 @@
+"""Sampling from another law, and correcting by the likelihood ratio."""

@@ -1,0 +1,1 @@
+"""Spreading the sample evenly over the inputs, or over known strata."""

@@ -1,0 +1,83 @@
+"""Which variance reduction technique buys the most accuracy per CPU second?
+
+Every public name is here. Each loads on first use, so that `vrbench --help`, and a pytest run that
+never asks for the `bench` fixture, import neither NumPy nor Numba.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from vrbench.errors import NotApplicable as NotApplicable
+    from vrbench.errors import UsageError as UsageError
+    from vrbench.interface.capabilities import Conditional as Conditional
+    from vrbench.interface.capabilities import Controlled as Controlled
+    from vrbench.interface.capabilities import LimitState as LimitState
+    from vrbench.interface.capabilities import Sampled as Sampled
+    from vrbench.interface.capabilities import Streamed as Streamed
+    from vrbench.interface.capabilities import UnitCube as UnitCube
+    from vrbench.interface.capabilities import has as has
+    from vrbench.interface.decorators import model as model
+    from vrbench.interface.decorators import rare_event as rare_event
+    from vrbench.interface.decorators import simulation as simulation
+    from vrbench.interface.models import Reference as Reference
+    from vrbench.interface.models import derive as derive
+    from vrbench.interface.sampling import Design as Design
+    from vrbench.interface.techniques import UNLIMITED as UNLIMITED
+    from vrbench.interface.techniques import Technique as Technique
+    from vrbench.interface.techniques import design as design
+    from vrbench.interface.techniques import rewrite as rewrite
+    from vrbench.interface.techniques import statistic as statistic
+    from vrbench.interface.techniques import technique as technique
+    from vrbench.judge.cells import Cell as Cell
+    from vrbench.kit.compiled import Array as Array
+    from vrbench.kit.compiled import jit as jit
+    from vrbench.kit.marginals import Marginals as Marginals
+    from vrbench.kit.moments import Estimate as Estimate
+    from vrbench.kit.moments import Moments as Moments
+    from vrbench.kit.moments import average as average
+    from vrbench.kit.moments import blocks as blocks
+    from vrbench.kit.normal import normal_cdf as normal_cdf
+    from vrbench.kit.normal import normal_quantile as normal_quantile
+    from vrbench.kit.streams import Streams as Streams
+    from vrbench.kit.streams import draw as draw
+    from vrbench.kit.streams import uniforms as uniforms
+    from vrbench.kit.weights import Weights as Weights
+    from vrbench.registry.lookup import get_model as get_model
+    from vrbench.registry.lookup import get_technique as get_technique
+    from vrbench.study.comparison import compare as compare
+    from vrbench.study.results import Results as Results
+
+__version__ = "0.1.0"
+
+_PUBLIC = {
+    "errors": "NotApplicable UsageError",
+    "interface.capabilities": "Conditional Controlled LimitState Sampled Streamed UnitCube has",
+    "interface.decorators": "model rare_event simulation",
+    "interface.models": "Reference derive",
+    "interface.sampling": "Design",
+    "interface.techniques": "UNLIMITED Technique design rewrite statistic technique",
+    "judge.cells": "Cell",
+    "kit.compiled": "Array jit",
+    "kit.marginals": "Marginals",
+    "kit.moments": "Estimate Moments average blocks",
+    "kit.normal": "normal_cdf normal_quantile",
+    "kit.streams": "Streams draw uniforms",
+    "kit.weights": "Weights",
+    "registry.lookup": "get_model get_technique",
+    "study.comparison": "compare",
+    "study.results": "Results",
+}
+_HOME = {name: module for module, names in _PUBLIC.items() for name in names.split()}
+
+if not TYPE_CHECKING:
+    __all__ = sorted(_HOME)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOME:
+            raise AttributeError(f"module 'vrbench' has no attribute {name!r}")
+        globals()[name] = value = getattr(import_module(f"vrbench.{_HOME[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return __all__

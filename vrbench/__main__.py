@@ -1,0 +1,3 @@
+from vrbench.cli import main
+
+raise SystemExit(main())

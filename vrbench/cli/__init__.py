@@ -1,0 +1,43 @@
+"""The command line. Exit status: 0 fine; 1 a failed cell; 2 bad input; 130 interrupted."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from vrbench.cli.arguments import parse
+from vrbench.errors import UsageError
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    with warnings.catch_warnings():
+        warnings.showwarning = lambda message, *_: say(f"warning: {message}")
+        try:
+            arguments = parse(sys.argv[1:] if argv is None else argv)
+            module, _, function = arguments.handler.partition(":")
+            status: int = getattr(import_module(f"vrbench.cli.{module}"), function)(arguments)
+            sys.stdout.flush()
+        except UsageError as error:
+            say(f"error: {error}")
+            return 2
+        except KeyboardInterrupt:
+            say("interrupted")
+            return 130
+        except BrokenPipeError:  # as under `| head`
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return 0
+    return status
+
+
+def say(message: str) -> None:
+    """Everything but results goes to standard error."""
+    print(message, file=sys.stderr, flush=True)
+
+
+def show(text: str) -> None:
+    """Results, in whatever the terminal can encode."""
+    encoding = sys.stdout.encoding or "utf-8"
+    if not "±".encode(encoding, "ignore"):
+        text = text.replace(" ± ", "+/-")
+    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))

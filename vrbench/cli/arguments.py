@@ -1,0 +1,143 @@
+"""Every command's arguments. This imports nothing heavy, so that `--help` is instant."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from typing import NoReturn
+
+from vrbench import __version__
+from vrbench.errors import UsageError, suggest
+
+STORE = ".vrbench"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        words = message.split()
+        if message.startswith("unrecognized arguments"):
+            message += "." + suggest(words[2].partition("=")[0], self._option_string_actions)
+        raise UsageError(
+            f"{message.rstrip('.')}{'' if message[-1] == '?' else '.'} See `{self.prog} --help`."
+        )
+
+
+def _plugins(parser: _Parser) -> None:
+    parser.add_argument(
+        "-p", "--plugin", action="append", default=[], metavar="FILE.py",
+        help="load a plugin file; may be repeated",
+    )  # fmt: skip
+
+
+def _techniques(parser: _Parser) -> None:
+    parser.add_argument(
+        "-t", "--technique", action="append", default=[], metavar="TECHNIQUE",
+        help="a name, glob or stack such as conditional+sobol; may be repeated (default: all)",
+    )  # fmt: skip
+
+
+def _store(parser: _Parser) -> None:
+    parser.add_argument(
+        "--store", default=STORE, metavar="FOLDER", help=f"where runs are kept (default: {STORE})"
+    )
+
+
+def _workers(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("-j", "--jobs", type=int, metavar="J", help="worker processes (default: all cores)")
+    add("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+
+
+def _ranking(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("--norm", type=float, metavar="P", help="rank by the L_p error (default: 2)")
+    add(
+        "--rank-by", metavar="{asymptotic,budget}",
+        help="rate, then error at equal time (default); or the error reached within the budget",
+    )  # fmt: skip
+
+
+def _output(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("--format", metavar="F", help="table, json, csv, markdown, latex, html, pdf, svg or png")
+    add("-o", "--output", metavar="FILE", help="write here; the ending chooses the format")
+    add("--traceback", action="store_true", help="print the traceback of each failed cell")
+
+
+def _stored_run(parser: _Parser) -> None:
+    parser.add_argument("run", nargs="?", metavar="RUN", help="a file or name (default: latest)")
+    _store(parser)
+
+
+def _compare(parser: _Parser) -> None:
+    add = parser.add_argument
+    add(
+        "models", nargs="*", metavar="MODEL",
+        help="a name, name[key=value|value,...], a glob or a FILE.py (default: all)",
+    )  # fmt: skip
+    add("--budget", type=float, metavar="SECONDS", help="CPU seconds per cell (default: 1)")
+    add("--n", type=int, help="instead of a budget: the size of each run, a power of two")
+    add("--runs", type=int, metavar="R", help="with --n: runs per cell (default: 64)")
+    add("--seed", type=int, metavar="S", help="the root seed (default: a fresh one)")
+    add("--timeout", type=float, metavar="SECONDS", help="per run (default: 30 + 10 x budget)")
+
+
+def _list(parser: _Parser) -> None:
+    parser.add_argument("name", nargs="?", metavar="NAME", help="a model, technique or FILE.py")
+
+
+_Adder = Callable[[_Parser], None]
+
+# command: (handler, summary, arguments)
+COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
+    "compare": (
+        "measuring:compare",
+        "cross models with techniques, test for bias, and rank by efficiency",
+        (_compare, _techniques, _plugins, _ranking, _output, _workers, _store),
+    ),
+    "list": ("listing:main", "show models and techniques, and which pair", (_list, _plugins)),
+    "run": ("collections:main", "run exp_*.py collections through pytest", ()),
+    "report": (
+        "measuring:report",
+        "judge and print a stored run",
+        (_stored_run, _plugins, _ranking, _output),
+    ),
+    "resume": (
+        "measuring:resume",
+        "finish an interrupted run",
+        (_stored_run, _plugins, _output, _workers),
+    ),
+    "replay": (
+        "measuring:replay",
+        "repeat a stored run with the same seeds and sizes",
+        (_stored_run, _plugins, _output, _workers),
+    ),
+}
+
+
+def parser_for(command: str) -> argparse.ArgumentParser:
+    handler, summary, adders = COMMANDS[command]
+    parser = _Parser(f"vrbench {command}", description=summary, allow_abbrev=False)
+    parser.set_defaults(handler=handler)
+    for add in adders:
+        add(parser)
+    return parser
+
+
+def parse(words: Sequence[str]) -> argparse.Namespace:
+    command, *rest = words or ["--help"]
+    if command == "run":  # its arguments are pytest's
+        return argparse.Namespace(handler=COMMANDS[command][0], rest=rest)
+    if command in COMMANDS:
+        return parser_for(command).parse_intermixed_args(rest)
+    if not command.startswith("-"):
+        hint = suggest(command, COMMANDS)
+        raise UsageError(f"no command named {command!r}.{hint} See `vrbench --help`.")
+    parser = _Parser(
+        "vrbench",
+        usage="vrbench COMMAND [ARGUMENTS]",
+        description="Which variance reduction technique buys the most accuracy per CPU second?",
+        epilog="commands:\n" + "\n".join(f"  {k:10}{v[1]}" for k, v in COMMANDS.items()),
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"vrbench {__version__}")
+    parser.parse_args([command])
+    parser.error("a command is needed")

@@ -1,0 +1,136 @@
+"""`vrbench list`: what is installed, and what pairs with what."""
+
+import inspect
+from argparse import Namespace
+from fnmatch import fnmatchcase
+from typing import Any
+
+from vrbench.cli import show
+from vrbench.errors import UsageError, suggest
+from vrbench.interface.capabilities import spell
+from vrbench.interface.models import declaration, parameters
+from vrbench.interface.parameters import REQUIRED, label
+from vrbench.interface.techniques import Technique
+from vrbench.names import parse, split
+from vrbench.registry.lookup import is_file, is_ready, resolve_models, resolve_techniques
+from vrbench.registry.plugins import Entry, Registry
+from vrbench.report.text import grid, paragraph
+
+_NELSON = (
+    "Nelson and Schmeiser's transformations: DR distribution replacement, DI dependence induction, "
+    "SA sample allocation, EA equivalent allocation, AI auxiliary information, EI equivalent "
+    "information."
+)
+
+
+def main(args: Namespace) -> int:
+    registry = Registry(args.plugin)
+    sections = _about(registry, args.name) if args.name else _everything(registry)
+    show("\n\n".join(sections) + "\n")
+    return 0
+
+
+def _everything(registry: Registry) -> list[str]:
+    techniques = registry.entries("technique")
+    models = []
+    for entry in registry.entries("model"):
+        fits = [each.name for each in techniques if not each.thing.obstacle(_specimen(entry))]
+        models += [
+            paragraph(_signature(entry.name, entry.thing), "  ", "      "),
+            paragraph(_summary(declaration(entry.thing).origin), "      ", "      "),
+            paragraph(f"with: {', '.join(fits)}", "      ", "            "),
+        ]
+    rows = [
+        (entry.name, stage.kind, spell(stage.needs), stage.nelson, stage.wilson)
+        for entry in techniques
+        for stage in entry.thing.stages[:1]
+    ]
+    return [
+        "\n".join(["Models", *filter(None, models)]),
+        "Techniques\n" + grid(("name", "kind", "needs", "Nelson", "Wilson"), rows, flexible=2),
+        paragraph(_NELSON),
+        paragraph(
+            "Join rewrites, a design and a statistic with +, as in conditional+sobol. "
+            "`vrbench list NAME` says more about one model or technique."
+        ),
+    ]
+
+
+def _about(registry: Registry, name: str) -> list[str]:
+    if is_file(name):
+        entries = registry.add_file(name)
+        return [s for e in entries for s in _model(registry, e.name, _specimen(e))] or _everything(
+            registry
+        )
+    pattern = parse(split(name, "+")[0]).name.replace("_", "-")
+    names = {kind: [e.name for e in registry.entries(kind)] for kind in ("model", "technique")}
+    sections = []
+    if any(fnmatchcase(each, pattern) or each.endswith(f":{pattern}") for each in names["model"]):
+        if "[" in name:
+            found = [(each.base, each.model) for each in resolve_models(registry, name)]
+        else:
+            found = [(entry.name, _specimen(entry)) for entry in registry.find("model", pattern)]
+        sections += [section for pair in found for section in _model(registry, *pair)]
+    if any(fnmatchcase(each.rpartition(":")[2], pattern) for each in names["technique"]):
+        sections += [s for t in resolve_techniques(registry, name) for s in _technique(registry, t)]
+    if not sections:
+        hint = suggest(pattern, [*names["model"], *names["technique"]])
+        raise UsageError(f"no model or technique named {name!r}.{hint} See `vrbench list`.")
+    return sections
+
+
+def _model(registry: Registry, name: str, model: Any) -> list[str]:
+    by_obstacle: dict[str, list[str]] = {}
+    for entry in registry.entries("technique"):
+        by_obstacle.setdefault(entry.thing.obstacle(model), []).append(entry.name)
+    fits = paragraph(f"Applies: {', '.join(by_obstacle.pop('', []))}", rest="  ")
+    gaps = [
+        paragraph(f"{', '.join(names)}: {why}", "  ", "      ")
+        for why, names in by_obstacle.items()
+    ]
+    about = _documentation(declaration(model).origin)
+    head = [paragraph(_signature(name, model), rest="  "), *about]
+    return [*head, fits, *(["\n".join(["Does not apply:", *gaps])] if gaps else [])]
+
+
+def _technique(registry: Registry, technique: Technique) -> list[str]:
+    sections = []
+    for stage in technique.stages:
+        facts = {
+            "Kind": stage.kind,
+            "Needs": spell(stage.needs),
+            "Claims": stage.claims,
+            "Nelson and Schmeiser's class": stage.nelson,
+            "Wilson's class": stage.wilson,
+            "Source": stage.source,
+        }
+        sections += [
+            label(stage.name, {**stage.defaults, **stage.parameters}),
+            *_documentation(stage.function),
+            "\n".join(paragraph(f"{k}: {v}", rest="  ") for k, v in facts.items() if v),
+        ]
+    fits = [e.name for e in registry.entries("model") if not technique.obstacle(_specimen(e))]
+    return [*sections, paragraph(f"Applies to: {', '.join(fits) or 'no model here'}", rest="  ")]
+
+
+def _specimen(entry: Entry) -> Any:
+    """The model at its defaults; or its class, whose members still show, if that cannot be."""
+    thing = entry.thing
+    try:
+        return thing() if isinstance(thing, type) and is_ready(entry) else thing
+    except Exception:
+        return thing
+
+
+def _signature(name: str, model: Any) -> str:
+    return label(name, {k: "..." if v is REQUIRED else v for k, v in parameters(model).items()})
+
+
+def _summary(origin: Any) -> str:
+    return "".join(_documentation(origin)[:1]).replace("\n", " ")
+
+
+def _documentation(origin: Any) -> list[str]:
+    text = inspect.cleandoc(origin.__doc__ or "")
+    generated = text.startswith(f"{origin.__name__}(")  # what `dataclass` writes for want of one
+    return text.split("\n\n") if text and not generated else []

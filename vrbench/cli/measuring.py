@@ -1,0 +1,141 @@
+"""The commands that end in a report: compare, report, resume and replay."""
+
+import os
+import sys
+from argparse import Namespace
+from contextlib import chdir, closing
+from pathlib import Path
+
+from vrbench.cli import say, show
+from vrbench.errors import UsageError
+from vrbench.measure.backends import connect
+from vrbench.plan.settings import count_jobs, make_settings
+from vrbench.records import Run
+from vrbench.registry.plugins import Registry
+from vrbench.report.numbers import duration
+from vrbench.store import files
+from vrbench.study import continuation
+from vrbench.study.comparison import prepare, registry_for
+from vrbench.study.results import Results, choose_format
+from vrbench.study.session import Session
+
+_START_UP_SECONDS = 3.0
+
+
+def compare(args: Namespace) -> int:
+    settings = make_settings(
+        budget=args.budget,
+        n=args.n,
+        runs=args.runs,
+        seed=args.seed,
+        timeout=args.timeout,
+        norm=2.0 if args.norm is None else args.norm,
+        rank_by=args.rank_by or "asymptotic",
+    )
+    registry = registry_for(args.models, args.plugin)
+    return _finish(prepare(registry, args.models, args.technique, settings), args)
+
+
+def report(args: Namespace) -> int:
+    registry = Registry(args.plugin) if args.plugin else None
+    _check_output(args, registry)
+    path = files.find(args.run, args.store)
+    results = Results(files.load(path), registry)
+    if args.norm is not None or args.rank_by:
+        results = results.reranked(norm=args.norm, rank_by=args.rank_by)
+    if not results.complete:
+        say(f"warning: this run is unfinished; `vrbench resume {path}` finishes it")
+    return _deliver(results, args)
+
+
+def resume(args: Namespace) -> int:
+    journal, run = files.Journal.reopen(files.find(args.run, args.store).resolve())
+    with closing(journal):
+        if (results := Results(run)).complete:
+            _check_output(args, None)
+            say("This run is already finished.")
+            return _deliver(results, args)
+        with _where_it_ran(run, args):
+            session = continuation.resume(run, args.plugin)
+            session.journal = journal
+            return _finish(session, args)
+
+
+def replay(args: Namespace) -> int:
+    original = files.load(files.find(args.run, args.store))
+    with _where_it_ran(original, args):
+        return _finish(continuation.replay(original, args.plugin), args)
+
+
+def _where_it_ran(run: Run, args: Namespace) -> chdir[str]:
+    args.plugin = [os.path.abspath(each) for each in args.plugin]
+    args.store = os.path.abspath(args.store)
+    args.output = args.output and os.path.abspath(args.output)
+    return chdir(continuation.workplace(run.plan))
+
+
+def _finish(session: Session, args: Namespace) -> int:
+    _check_output(args, session.registry)
+    jobs = count_jobs(args.jobs)
+    with connect(args.scheduler, session.registry.hook) as executor:
+        journal = session.journal or files.Journal.create(args.store, session.run.plan)
+        session.journal = journal
+        say(f"{_forecast(session.run, None if executor else jobs)} Storing in {journal.path}")
+        try:
+            results = session.finish(args.jobs, executor)
+        except KeyboardInterrupt:
+            if len(results := session.results()):
+                _deliver(results, args)
+            say(f"Interrupted. `vrbench resume {journal.path}` finishes the run.")
+            return 130
+    return _deliver(results, args)
+
+
+def _forecast(run: Run, jobs: int | None) -> str:
+    """How long the rest of the run should take."""
+    plan, settings = run.plan, run.plan.settings
+    cells = f"{plan.size:,} cell{'s' * (plan.size != 1)}"
+    if settings.budget is None:
+        assert settings.n and settings.runs
+        work = plan.size * settings.n * settings.runs
+        guess = duration(_START_UP_SECONDS + work * 1e-6 / (jobs or 1))
+        return f"{cells}, {work:,} replications: about {guess} if each takes a microsecond."
+    left = sum(
+        len(model.cells) * (1 - len(run.rounds(model.name, "main")) / settings.rounds)
+        for model in plan.models
+    )
+    if jobs is None:
+        return f"{cells}: about {duration(left * settings.budget)} of CPU time on the cluster."
+    jobs = min(jobs, settings.rounds * len(plan.models))
+    seconds = _START_UP_SECONDS + 1.05 * left * settings.budget / min(jobs, count_jobs(None))
+    return f"{cells} on {jobs} worker{'s' * (jobs != 1)}: about {duration(seconds)}."
+
+
+def _check_output(args: Namespace, registry: Registry | None) -> None:
+    """Refuse now what could not be delivered after the run."""
+    args.format = choose_format(args.format, args.output, registry)
+    if args.output:
+        path = Path(args.output)
+        if path.is_dir():
+            raise UsageError(f"cannot write {path}: it is a folder")
+        if not path.parent.is_dir():
+            raise UsageError(f"cannot write {path}: there is no folder {path.parent}")
+    elif args.format in ("png", "pdf") and sys.stdout.isatty():
+        raise UsageError(f"{args.format} is not text; give a file with -o")
+
+
+def _deliver(results: Results, args: Namespace) -> int:
+    if args.output:
+        results.write(args.output, args.format)
+        say(f"Wrote {args.output}")
+    elif isinstance(document := results.render(args.format), bytes):
+        sys.stdout.buffer.write(document)
+    else:
+        show(document)
+    sys.stdout.flush()
+    traced = [cell for cell in results.failures if cell.detail.traceback]
+    for cell in traced if args.traceback else []:
+        say(f"\n{cell.technique} on {cell.model}:\n{cell.detail.traceback.rstrip()}")
+    if traced and not args.traceback:
+        say("`vrbench report --traceback` shows where each failure happened.")
+    return int(bool(results.failures))

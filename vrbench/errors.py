@@ -1,0 +1,34 @@
+"""The exceptions that reach a user, and the words that go with them."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class UsageError(ValueError):
+    """Bad input. The message names the cause; the command line prints it and exits with 2."""
+
+
+class ShapeError(UsageError):
+    """A model's output does not have one row for each replication."""
+
+
+class NotApplicable(Exception):
+    """Raised by a technique that finds it cannot serve a model: the pair is skipped, not failed."""
+
+
+class PluginWarning(UserWarning):
+    """A plugin did not load, or claims a name that another has."""
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """' Did you mean ...?', or nothing when no known word is close."""
+    close = get_close_matches(word.lower().replace("_", "-"), list(known), n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def describe(error: BaseException) -> str:
+    """An exception on one line."""
+    text = " ".join(str(error).split())
+    if isinstance(error, UsageError):
+        return text
+    return f"{type(error).__name__}: {text}" if text else type(error).__name__

@@ -1,0 +1,1 @@
+"""How models and techniques are declared, and how they meet."""

@@ -1,0 +1,106 @@
+"""Models that are written as one function."""
+
+import copy
+from collections.abc import Callable
+from functools import update_wrapper
+from typing import Any, Self
+
+import numpy as np
+
+from vrbench.interface.models import Declaration, checked, configure, plain_sample
+from vrbench.interface.parameters import checked_name, hyphenate, keywords
+from vrbench.kit.compiled import Array
+from vrbench.kit.marginals import Marginals
+from vrbench.kit.moments import Estimand, blocks
+
+
+class FunctionModel:
+    """A decorated function. Called with keywords alone, it gives the model at those parameters."""
+
+    argument = "u"
+
+    def __init__(
+        self, function: Callable[..., Any], name: str | None, truth: Any, estimand: Estimand | None
+    ) -> None:
+        update_wrapper(self, function, updated=())
+        self.function = function
+        self.estimand = estimand
+        self.parameters: dict[str, Any] = {}
+        name = checked_name(hyphenate(function.__name__) if name is None else name)
+        defaults = keywords(function, (self.argument,))
+        self.__vrbench__ = Declaration(name, defaults, truth, self._at, function)
+
+    def __call__(self, *args: Any, **parameters: Any) -> Any:
+        if args:
+            return self.function(*args, **{**self.parameters, **parameters})
+        return configure(self, parameters)
+
+    def __repr__(self) -> str:
+        return f"<model {self.__vrbench__.name}>"
+
+    def _at(self, /, **parameters: Any) -> Self:
+        other = copy.copy(self)
+        other.parameters = parameters
+        return other
+
+
+class CubeFunction(FunctionModel):
+    """A function of rows of uniforms."""
+
+    dim: int
+    sample = plain_sample
+
+    def response(self, u: Array) -> Array:
+        return self._in_blocks(self._evaluate, u)
+
+    def _evaluate(self, x: Array) -> Array:
+        return checked(self, self.function(x, **self.parameters), len(x))
+
+    def _in_blocks(self, evaluate: Callable[[Array], Array], points: Array) -> Array:
+        """Evaluate on cache-sized blocks with contiguous columns, whoever supplies the points.
+
+        NumPy reduces along short rows up to ten times faster in this layout, and no technique
+        should win or lose by how it happened to store its points.
+        """
+        points = np.asarray(points, dtype=np.float64)
+        if points.ndim != 2 or points.shape[1] != self.dim:
+            raise ValueError(f"points must have shape (n, {self.dim}), not {points.shape}")
+        rows = next(blocks(len(points), self.dim), 0)
+        if rows == len(points):
+            return evaluate(np.asfortranarray(points))
+        starts = range(0, len(points), rows)
+        return np.concatenate([evaluate(np.asfortranarray(points[i : i + rows])) for i in starts])
+
+
+class InputFunction(CubeFunction):
+    """A function of rows of independent inputs."""
+
+    argument = "x"
+    inputs: Marginals
+
+    def response(self, u: Array) -> Array:
+        return self._in_blocks(lambda block: self._outcome(self.inputs.from_uniforms(block)), u)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self._outcome(self.inputs.sample(n, rng))
+
+    def _outcome(self, x: Array) -> Array:
+        return self._evaluate(x)
+
+
+class MarginFunction(InputFunction):
+    """A margin to failure; the response is 1 where it is at most 0."""
+
+    indicator = True
+
+    def margin(self, z: Array) -> Array:
+        return self._in_blocks(lambda block: self._margin(self.inputs.from_normals(block)), z)
+
+    def _outcome(self, x: Array) -> Array:
+        return (self._margin(x) <= 0).astype(np.float64)
+
+    def _margin(self, x: Array) -> Array:
+        margin = self._evaluate(x)
+        if np.isnan(margin.min(initial=0.0)):  # a comparison would count it as safe
+            raise ValueError(f"the margin is NaN at x = {x[np.isnan(margin).argmax()]}")
+        return margin

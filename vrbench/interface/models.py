@@ -1,0 +1,166 @@
+"""What the framework asks of any model: its name, parameters, known value and checked outputs."""
+
+import dataclasses
+import inspect
+import math
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import wraps
+from typing import Any
+
+import numpy as np
+
+from vrbench.errors import ShapeError, UsageError, describe
+from vrbench.interface.capabilities import declares
+from vrbench.interface.parameters import REQUIRED, label, settle, show
+from vrbench.kit.compiled import Array
+from vrbench.kit.streams import Streams, uniforms
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A known value that has an error of its own, and where it comes from."""
+
+    value: float
+    stderr: float = 0.0
+    source: str = ""
+
+    def __post_init__(self) -> None:
+        for key, number in (("value", self.value), ("stderr", self.stderr)):
+            if not isinstance(number, numbers.Real) or not math.isfinite(number):
+                raise UsageError(f"a truth's {key} must be a finite number, not {number!r}")
+        if self.stderr < 0:
+            raise UsageError(f"a truth's stderr cannot be negative: {self.stderr!r}")
+
+
+@dataclass(frozen=True)
+class Declaration:
+    """What a model decorator records, under the attribute `__vrbench__`."""
+
+    name: str
+    defaults: Mapping[str, Any]
+    truth: Any
+    build: Callable[..., Any]  # parameters -> model
+    origin: Any  # the decorated function or class
+
+
+def declaration(model: object) -> Declaration:
+    found = inspect.getattr_static(model, "__vrbench__", None)
+    if not isinstance(found, Declaration):
+        name = getattr(model, "__name__", repr(model))
+        raise UsageError(f"{name} is not a model; decorate it with @vb.model or @vb.simulation")
+    return found
+
+
+def is_model(thing: object) -> bool:
+    return isinstance(inspect.getattr_static(thing, "__vrbench__", None), Declaration)
+
+
+def parameters(model: Any) -> dict[str, Any]:
+    """The value of every parameter. For a class, that is its default or REQUIRED."""
+    defaults = declaration(model).defaults
+    if isinstance(model, type):
+        return dict(defaults)
+    if dataclasses.is_dataclass(model):
+        return {key: getattr(model, key) for key in defaults}
+    return {**defaults, **getattr(model, "parameters", {})}
+
+
+def changed(model: Any) -> dict[str, Any]:
+    """The parameters that are not at their defaults."""
+    defaults = declaration(model).defaults
+    return {k: v for k, v in parameters(model).items() if show(v) != show(defaults[k])}
+
+
+def configure(model: Any, given: Mapping[str, Any]) -> Any:
+    """An instance of the model with some parameters set."""
+    declared = declaration(model)
+    owner = f"model {declared.name!r}"
+    values = {**parameters(model), **settle(owner, declared.defaults, given)}
+    if unset := [key for key, value in values.items() if value is REQUIRED]:
+        example = label(declared.name, dict.fromkeys(unset, "..."))
+        raise UsageError(f"{owner} needs {' and '.join(unset)}: write {example}")
+    if not given and not isinstance(model, type):
+        return model
+    try:
+        return declared.build(**values)
+    except (Exception, SystemExit) as error:
+        cause = str(error) if isinstance(error, ValueError) else describe(error)
+        raise UsageError(f"{owner}: {cause}") from error
+
+
+def truth_of(model: Any) -> Reference | None:
+    """The model's known value at its present parameters, if it has one."""
+    truth = declaration(model).truth
+    if truth is None:
+        truth = getattr(model, "truth", None)
+        truth = truth() if callable(truth) else truth
+    elif callable(truth):
+        wanted, values = inspect.signature(truth).parameters, parameters(model)
+        takes_all = any(p.kind is p.VAR_KEYWORD for p in wanted.values())
+        truth = truth(**{k: v for k, v in values.items() if takes_all or k in wanted})
+    elif changed(model):
+        return None
+    if truth is None or isinstance(truth, Reference):
+        return truth
+    return Reference(float(truth))
+
+
+def checked(model: object, output: Any, rows: int) -> Array:
+    """A model's output as floats, once it is known to have the right shape."""
+    values = np.asarray(output)
+    vector = declares(model, "estimand")
+    fits = values.ndim in (1, 1 + vector) and len(values) == rows
+    if fits and values.dtype.kind in "biuf":
+        return values.astype(np.float64, copy=False)
+    name = declaration(model).name if is_model(model) else "derived"
+    if output is None or fits:
+        found = "None" if output is None else f"values of type {values.dtype}"
+        raise ShapeError(f"model {name!r} returned {found}; expected one real number per row.")
+    expected = f"({rows}, k)" if vector else f"({rows},)"
+    raise ShapeError(
+        f"model {name!r} returned shape {values.shape}; expected {expected}, one response per row."
+    )
+
+
+def plain_sample(model: Any, n: int, rng: np.random.Generator) -> Array:
+    """The `sample` of a model that has `response` or `simulate`."""
+    if declares(model, "response"):
+        return checked(model, model.response(uniforms(rng, n, model.dim)), n)
+    streams = Streams.from_uniforms(model.streams, uniforms(rng, n, 1))
+    return checked(model, model.simulate(streams), n)
+
+
+def equip(cls: Any) -> None:
+    """Give a model class its `sample`, and a check on the shape that `response` returns."""
+    if not any(hasattr(cls, method) for method in ("sample", "response", "simulate")):
+        raise UsageError(f"model class {cls.__name__} needs `response`, `simulate` or `sample`")
+    if not hasattr(cls, "sample"):
+        cls.sample = plain_sample
+    if inspect.isfunction(response := vars(cls).get("response")):
+
+        @wraps(response)
+        def guarded(self: object, u: Array) -> Array:
+            return checked(self, response(self, u), len(u))
+
+        cls.response = guarded
+
+
+class Derived:
+    """A model put together from parts."""
+
+    sample = plain_sample
+
+    def __init__(self, members: Mapping[str, Any]) -> None:
+        vars(self).update(members)
+
+
+def derive(like: object = None, /, **members: Any) -> Any:
+    """A model made of the given members, as `conditional()` or a rewrite returns it.
+
+    It takes from `like` only the description of the inputs (`dim`, `streams`, `lead`) and the
+    `estimand`: whatever else was known about the old response need not hold for the new one.
+    """
+    kept = ("dim", "streams", "lead", "estimand")
+    return Derived({**{k: getattr(like, k) for k in kept if declares(like, k)}, **members})

@@ -1,0 +1,220 @@
+"""Techniques, and how they compose.
+
+Most change one of Nelson and Schmeiser's three things: the outputs (a *rewrite*, from model to
+model), the inputs (a *design*) or the *statistic*. Those join with `+`. A whole *procedure* can
+only follow rewrites.
+"""
+
+import inspect
+import numbers
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, Literal, TypedDict, Unpack, overload
+
+import numpy as np
+
+from vrbench.errors import NotApplicable, UsageError
+from vrbench.interface.capabilities import Sampled, Streamed, UnitCube, declares, flatten, lacks
+from vrbench.interface.parameters import REQUIRED, checked_name, hyphenate, keywords, label, settle
+from vrbench.interface.sampling import Design
+from vrbench.kit.moments import Estimate
+
+UNLIMITED = 2**40
+SMALLEST_N = 16
+_VALUES_IN_MEMORY = 2**20  # the default cap on n x dim for a procedure, which may not use blocks
+
+Claim = Literal["unbiased", "consistent"]
+Function = Callable[..., Any]
+
+_ARGUMENTS = {
+    "rewrite": ("model", "n", "rng"),
+    "design": ("n", "dim", "rng"),
+    "statistic": ("model", "n", "rng", "design"),
+    "procedure": ("model", "n", "rng"),
+}
+
+
+class Options(TypedDict, total=False):
+    """What every technique decorator accepts."""
+
+    needs: Any  # a capability, one of `A | B`, or all of `(A, B)`
+    claims: Claim
+    name: str
+    min_n: int
+    max_n: int  # UNLIMITED for a procedure that works in blocks
+    estimands: bool  # whether it serves models that estimate g(mu)
+    nelson: str  # Nelson and Schmeiser's transformations, such as "AI EI"
+    wilson: str  # Wilson's class: "correlation" or "importance"
+    source: str
+
+
+@dataclass(frozen=True)
+class Stage:
+    """One decorated function, with its parameters."""
+
+    kind: str
+    function: Function
+    name: str
+    defaults: Mapping[str, Any]
+    parameters: Mapping[str, Any] = field(default_factory=dict)
+    needs: Any = Sampled
+    claims: Claim = "unbiased"
+    min_n: int = SMALLEST_N
+    max_n: int | None = None
+    estimands: bool = False
+    nelson: str = ""
+    wilson: str = ""
+    source: str = ""
+    group: int | None = None
+    lead: bool = True
+
+    def obstacle(self, model: object) -> str:
+        if gap := lacks(model, self.needs):
+            return f"needs a model that can {gap}"
+        if declares(model, "estimand") and not self.estimands:
+            return "estimates a plain mean, and this model's answer is a function of several means"
+        return ""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Technique:
+    """One or more stages. Call it as `technique(model, n, rng)`, or with keywords to set them."""
+
+    stages: tuple[Stage, ...]
+
+    @property
+    def name(self) -> str:
+        return "+".join(label(stage.name, stage.parameters) for stage in self.stages)
+
+    @property
+    def min_n(self) -> int:
+        return 1 << (max(stage.min_n for stage in self.stages) - 1).bit_length()
+
+    def max_n(self, model: object) -> int:
+        """The largest size that it accepts and, given a model, at which memory stays modest."""
+        caps = [stage.max_n for stage in self.stages if stage.max_n]
+        if model is not None and self.stages[-1].kind == "procedure" and not self.stages[-1].max_n:
+            caps.append(max(_VALUES_IN_MEMORY // getattr(model, "dim", 1), 16 * self.min_n))
+        return max(1 << (min(caps, default=UNLIMITED).bit_length() - 1), self.min_n)
+
+    def claims(self, model: object) -> Claim:
+        """A function of means is at best consistent, whatever estimates the means."""
+        exact = all(stage.claims == "unbiased" for stage in self.stages)
+        return "unbiased" if exact and not declares(model, "estimand") else "consistent"
+
+    def obstacle(self, model: object) -> str:
+        """Why it does not apply; empty if it does. Stages after a rewrite are checked in a run."""
+        for stage in self.stages:
+            if (why := stage.obstacle(model)) or stage.kind == "rewrite":
+                return why
+        return ""
+
+    def run(self, model: Any, n: int, rng: np.random.Generator) -> Estimate:
+        """One run of size `n`."""
+        sampler, rewritten = Design(), False
+        for stage in self.stages:
+            if rewritten and (why := stage.obstacle(model)):
+                raise NotApplicable(f"after the rewrite, {stage.name} {why}")
+            function = partial(stage.function, **stage.parameters)
+            if stage.kind == "rewrite":
+                model, rewritten = function(model, n, rng), True
+            elif stage.kind == "design":
+                sampler = Design(function, stage.group, stage.lead)
+            else:
+                extra = (sampler,) if stage.kind == "statistic" else ()
+                result = _as_estimate(function(model, n, rng, *extra))
+                break
+        else:
+            result = sampler.estimate(model, n, rng)
+        return replace(result, **model.diagnose()) if declares(model, "diagnose") else result
+
+    def __call__(self, /, *args: Any, **parameters: Any) -> Any:
+        chosen = self
+        if parameters:
+            if len(self.stages) > 1:
+                raise UsageError(f"set parameters on the parts of {self.name!r}, then join them")
+            stage = self.stages[0]
+            given = {**stage.parameters, **parameters}
+            values = settle(f"technique {stage.name!r}", stage.defaults, given)
+            chosen = Technique((replace(stage, parameters=values),))
+        return chosen.run(*args) if args else chosen
+
+    def __add__(self, other: "Technique") -> "Technique":
+        order = list(_ARGUMENTS)
+        stages = sorted((*self.stages, *other.stages), key=lambda stage: order.index(stage.kind))
+        last = [stage for stage in stages if stage.kind != "rewrite"]
+        if len(last) > 1 and [stage.kind for stage in last] != ["design", "statistic"]:
+            kinds = " and ".join(f"{stage.name!r} is a {stage.kind}" for stage in last)
+            raise UsageError(
+                f"cannot join {self.name!r} and {other.name!r}: {kinds}. Rewrites may be followed "
+                "by one design and one statistic, or by one procedure."
+            )
+        return Technique(tuple(stages))
+
+    def __repr__(self) -> str:
+        return f"<technique {self.name}>"
+
+
+def _as_estimate(result: Any) -> Estimate:
+    if isinstance(result, Estimate):
+        return result
+    if isinstance(result, numbers.Real) or getattr(result, "shape", None) == ():
+        return Estimate(float(result))
+    found = f"shape {result.shape}" if hasattr(result, "shape") else type(result).__name__
+    raise TypeError(f"a technique returns a vb.Estimate or a float, not {found}")
+
+
+def _declare(kind: str, function: Function | None, options: Mapping[str, Any]) -> Any:
+    if function is None:
+        return partial(_declare, kind, options=options)
+    if not callable(function) or inspect.isclass(function):
+        raise UsageError(f"a technique is a function; name its needs as needs=..., not {function}")
+    settings = {"name": hyphenate(function.__name__), "estimands": kind != "procedure", **options}
+    owner = f"technique {checked_name(settings['name'])!r}"
+    allowed = [*Options.__annotations__, *(("group", "lead") if kind == "design" else ())]
+    settle(f"the decorator of {owner}", dict.fromkeys(allowed), options)
+    stage = Stage(kind, function, defaults=keywords(function, _ARGUMENTS[kind]), **settings)
+    if stage.claims not in ("unbiased", "consistent"):
+        raise UsageError(f"{owner}: claims is 'unbiased' or 'consistent', not {stage.claims!r}")
+    if not all(isinstance(each, type) for each in flatten(stage.needs)):
+        raise UsageError(f"{owner}: needs takes capabilities like vb.UnitCube, not {stage.needs!r}")
+    for key, size in (("min_n", stage.min_n), ("max_n", stage.max_n or 1)):
+        if not isinstance(size, int) or size < 1:
+            raise UsageError(f"{owner}: {key} must be a positive whole number, not {size!r}")
+    if unset := [key for key, value in stage.defaults.items() if value is REQUIRED]:
+        raise UsageError(
+            f"{owner} takes ({', '.join(_ARGUMENTS[kind])}); {unset[0]} needs a default"
+        )
+    return Technique((stage,))
+
+
+@overload
+def technique(function: Function, /) -> Technique: ...
+@overload
+def technique(**options: Unpack[Options]) -> Callable[[Function], Technique]: ...
+def technique(function: Function | None = None, /, **options: Unpack[Options]) -> Any:
+    """Declare a procedure: `function(model, n, rng)` spends n runs and returns an `Estimate`."""
+    return _declare("procedure", function, options)
+
+
+def rewrite(**options: Unpack[Options]) -> Callable[[Function], Technique]:
+    """Declare `function(model, n, rng)`, which returns another model with the same answer.
+
+    It is called, and charged, in every run; `n` and `rng` are there for a pilot. If the new model
+    has `diagnose()`, that supplies the `ess` and `weight_tail` of the finished run.
+    """
+    return partial(_declare, "rewrite", options=options)
+
+
+def design(
+    *, group: int | None = None, lead: bool = True, **options: Unpack[Options]
+) -> Callable[[Function], Technique]:
+    """Declare `function(n, dim, rng)`, which yields n points in blocks; see `Design`."""
+    settings = {"needs": UnitCube | Streamed, "group": group, "lead": lead, **options}
+    return partial(_declare, "design", options=settings)
+
+
+def statistic(**options: Unpack[Options]) -> Callable[[Function], Technique]:
+    """Declare `function(model, n, rng, design)`, which samples through a `Design` and estimates."""
+    return partial(_declare, "statistic", options=options)

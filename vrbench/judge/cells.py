@@ -1,0 +1,83 @@
+"""What the judge hands to a report."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from vrbench.judge.assertions import Assertions
+from vrbench.records import Facts, ModelPlan
+
+TRUSTED = ("unbiased", "consistent")
+FAILED = ("biased", "error", "timeout")
+
+
+@dataclass(frozen=True)
+class Detail:
+    """What plots and debugging need, beyond a cell's flat fields."""
+
+    seconds: tuple[float, ...] = ()  # of one run at each size on the ladder
+    errors: tuple[float, ...] = ()  # the L_p error there
+    errors_low: tuple[float, ...] = ()
+    errors_high: tuple[float, ...] = ()
+    traceback: str = ""
+
+
+@dataclass(frozen=True)
+class Cell(Assertions):
+    """One technique on one model. None stands for what is not known."""
+
+    model: str
+    technique: str
+    verdict: str
+    note: str = ""
+    rank: int | None = None
+    estimate: float | None = None
+    stderr: float | None = None
+    truth: float | None = None
+    detectable_bias: float | None = None
+    rate: float | None = None
+    rate_low: float | None = None
+    rate_high: float | None = None
+    efficiency: float | None = None  # infinite for an exact estimator
+    efficiency_low: float | None = None
+    efficiency_high: float | None = None
+    variance_ratio: float | None = None
+    variance_ratio_low: float | None = None
+    variance_ratio_high: float | None = None
+    coverage: float | None = None
+    n: int | None = None
+    runs: int | None = None
+    rmse: float | None = None
+    lp_error: float | None = None
+    run_seconds: float | None = None
+    cpu_seconds: float = 0.0
+    technique_seconds: float = 0.0
+    ess: float | None = None
+    weight_tail: float | None = None
+    detail: Detail = field(default=Detail(), repr=False, compare=False)
+
+    @property
+    def trusted(self) -> bool:
+        return self.verdict in TRUSTED
+
+    @property
+    def failed(self) -> bool:
+        return self.verdict in FAILED
+
+    def as_dict(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in FIELDS}
+
+
+FIELDS = tuple(each.name for each in fields(Cell) if each.name != "detail")
+
+
+@dataclass(frozen=True)
+class Table:
+    """The cells of one model, best first."""
+
+    plan: ModelPlan
+    facts: Facts
+    cells: tuple[Cell, ...]
+    skipped: dict[str, str]  # techniques that were asked for, and why they do not apply
+    asymptotic_best: tuple[str, ...]
+    budget_best: tuple[str, ...]
+    complete: bool

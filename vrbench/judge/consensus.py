@@ -1,0 +1,78 @@
+"""With no known value: testing the cells of a model against one another."""
+
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from vrbench.judge.evidence import Evidence
+from vrbench.judge.means import Mean
+from vrbench.names import split
+from vrbench.records import BASELINE
+
+
+@dataclass(frozen=True)
+class Consensus:
+    """Crude is right by construction. Among the others, a majority of unrelated cells is."""
+
+    witnesses: dict[str, Mean]  # the cells that may testify, and were not contradicted
+    blamed: dict[str, str]  # each with a cell that it contradicts
+    disputed: dict[str, str]  # likewise, but nothing says which of the two is wrong
+
+    def reference(self, name: str) -> Mean | None:
+        """What a cell is held to: crude, or the second most precise other cell if that is sharper.
+
+        One precise cell is not enough, for it might be the wrong one.
+        """
+        others = [mean for other, mean in self.witnesses.items() if other != name]
+        others.sort(key=lambda mean: mean.stderr)
+        choices = others[1:2] or others
+        if name != BASELINE and BASELINE in self.witnesses:
+            choices.append(self.witnesses[BASELINE])
+        return min(choices, key=lambda mean: mean.stderr, default=None)
+
+
+def consult(cells: Mapping[str, Evidence], alpha: float) -> Consensus:
+    able = {name: each for name, each in cells.items() if _may_testify(name, each)}
+    rivals: dict[str, set[str]] = {name: set() for name in able}
+    for a, b in itertools.combinations(able, 2):
+        if able[a].sign(able[a].mean - able[b].mean, alpha / (len(able) - 1)):
+            rivals[a].add(b)
+            rivals[b].add(a)
+    blamed = {}
+    while culprit := _culprit(rivals):
+        blamed[culprit] = min(rivals[culprit], key=lambda name: (able[name].mean.stderr, name))
+        for other in rivals.pop(culprit):
+            rivals[other].discard(culprit)
+    disputed = {name: min(others) for name, others in rivals.items() if others}
+    witnesses = {name: able[name].mean for name, others in rivals.items() if not others}
+    return Consensus(witnesses, blamed, disputed)
+
+
+def _may_testify(name: str, evidence: Evidence) -> bool:
+    if evidence.obstacle or evidence.is_constant:
+        return False
+    if evidence.claims_unbiased or name == BASELINE:
+        return True
+    *lower, top = evidence.sample.ladder  # a mean that still moves with n is not yet the answer
+    return not any(evidence.sign(rung.mean - top.mean, 0.002) for rung in lower[-2:])
+
+
+def _culprit(rivals: Mapping[str, set[str]]) -> str | None:
+    if against_crude := rivals.get(BASELINE):
+        return min(against_crude)
+    votes = {name: _votes(others) for name, others in rivals.items()}
+    for name in sorted(votes, key=lambda name: (-votes[name], name)):
+        if rivals[name] and all(votes[name] > votes[other] for other in rivals[name]):
+            return name
+    return None
+
+
+def _votes(names: set[str]) -> int:
+    """Stacks that share a stage would share its mistake, so they vote once."""
+    seen: set[str] = set()
+    votes = 0
+    for name in sorted(names, key=lambda name: (len(name), name)):
+        stages = {stage.partition("[")[0] for stage in split(name, "+")}
+        votes += seen.isdisjoint(stages)
+        seen |= stages
+    return votes

@@ -1,0 +1,78 @@
+"""A cell's runs, gathered by size."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from vrbench.judge.means import Mean
+from vrbench.kit.compiled import Array
+from vrbench.records import Batch, CellPlan, Slice
+
+_SPAN = 2**8  # sizes further than this below the largest serve the bias test alone
+
+
+@dataclass(frozen=True)
+class Rung:
+    """All runs at one size."""
+
+    n: int
+    batches: dict[int, Batch]  # by round
+
+    @cached_property
+    def values(self) -> Array:
+        return np.concatenate([batch.values for batch in self.batches.values()])
+
+    @cached_property
+    def mean(self) -> Mean:
+        return Mean.of(self.values)
+
+    @property
+    def runs(self) -> int:
+        return len(self.values)
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of one run."""
+        return float(self.mean.stderr * self.runs**0.5)
+
+    @property
+    def seconds(self) -> float:
+        """The mean CPU time of one run."""
+        return sum(batch.seconds for batch in self.batches.values()) / self.runs
+
+    @cached_property
+    def costs(self) -> dict[int, float]:
+        """The CPU time of one run, in each round."""
+        return {i: max(b.seconds, 1e-9) / len(b.values) for i, b in self.batches.items()}
+
+    def median(self, field: str) -> float | None:
+        known = [x for b in self.batches.values() if (x := getattr(b, field)) is not None]
+        return float(np.median(known)) if known else None
+
+
+@dataclass(frozen=True)
+class Sample:
+    """One phase of one cell."""
+
+    cell: CellPlan
+    rungs: tuple[Rung, ...]  # by increasing size
+    used_rng: bool
+
+    @property
+    def top(self) -> Rung:
+        return self.rungs[-1]
+
+    @property
+    def ladder(self) -> tuple[Rung, ...]:
+        return tuple(rung for rung in self.rungs if rung.n * _SPAN >= self.top.n)
+
+
+def gather(cell: CellPlan, slices: Mapping[int, Slice]) -> Sample | None:
+    by_size: dict[int, dict[int, Batch]] = {}
+    for index, each in slices.items():
+        for batch in each.batches:
+            by_size.setdefault(batch.n, {})[index] = batch
+    rungs = tuple(Rung(n, by_size[n]) for n in sorted(by_size))
+    return Sample(cell, rungs, any(each.used_rng for each in slices.values())) if rungs else None

@@ -1,0 +1,1 @@
+"""Numerical building blocks that models and techniques share."""

@@ -1,0 +1,31 @@
+"""Numba, with the options that suit a simulation kernel."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeAlias, TypeVar, cast, overload
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+F = TypeVar("F", bound=Callable[..., Any])
+
+
+@overload
+def jit(function: F, /) -> F: ...
+@overload
+def jit(**options: Any) -> Callable[[F], F]: ...
+def jit(function: Any = None, /, **options: Any) -> Any:
+    """`numba.njit`, cached on disk and without division checks; `options` go to Numba.
+
+    A read-only install caches in the user's cache folder, and compiles anew if there is none.
+    """
+    if function is None:
+        return partial(jit, **options)
+    import numba
+
+    options = {"error_model": "numpy", **options}
+    try:
+        return cast(Any, numba.njit(function, cache=True, **options))
+    except RuntimeError:  # Numba found nowhere to write
+        return numba.njit(function, **options)

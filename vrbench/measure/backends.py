@@ -1,0 +1,77 @@
+"""Where orders run: on local workers, or through any executor."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, nullcontext
+from contextvars import ContextVar
+from dataclasses import dataclass
+from typing import Any
+
+from vrbench.errors import UsageError, describe
+from vrbench.measure.orders import Order
+from vrbench.measure.sandbox import Workers, execute
+from vrbench.plan.settings import count_jobs
+from vrbench.records import Record
+
+_kept: ContextVar[Workers | None] = ContextVar("workers", default=None)
+
+
+@dataclass(frozen=True)
+class Backend:
+    submit: Callable[[Order], Future[Record]]
+    slots: Callable[[], int]  # how many orders to keep in flight; a cluster's size may change
+
+
+@contextmanager
+def keep_workers() -> Iterator[Workers]:
+    """Let the comparisons inside the block share their worker processes, and end them after it."""
+    if workers := _kept.get():
+        yield workers
+        return
+    token = _kept.set(workers := Workers())
+    try:
+        yield workers
+    finally:
+        _kept.reset(token)
+        workers.close()
+
+
+@contextmanager
+def open_backend(jobs: int | None, executor: Any = None) -> Iterator[Backend]:
+    """`executor` is a `concurrent.futures.Executor`, a Dask client, or None for local workers."""
+    count = count_jobs(jobs)
+    if executor is None:
+        with keep_workers() as workers, ThreadPoolExecutor(count) as threads:
+            try:
+                yield Backend(lambda order: threads.submit(workers.execute, order), lambda: count)
+            finally:
+                with workers.stopped():
+                    threads.shutdown(cancel_futures=True)
+    elif hasattr(executor, "get_executor"):
+        rounds = executor.get_executor(pure=False)
+        yield Backend(lambda o: rounds.submit(execute, o), lambda: jobs or _threads(executor))
+    elif isinstance(executor, Executor) or hasattr(executor, "submit"):
+        count = jobs or getattr(executor, "_max_workers", count)
+        yield Backend(lambda order: executor.submit(execute, order), lambda: count)
+    else:
+        raise UsageError(f"executor must be an Executor or a Dask client, not {executor!r}")
+
+
+def connect(scheduler: str | None, hook: Any) -> Any:
+    """A context that gives the executor for `--scheduler`: a plugin's, or else a Dask client."""
+    if scheduler is None:
+        return nullcontext()
+    if (executor := hook.vrbench_executor(scheduler=scheduler)) is not None:
+        return executor
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UsageError("--scheduler needs Dask: install vrbench with its [dask] extra") from None
+    try:
+        return Client(scheduler, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise UsageError(f"no Dask scheduler at {scheduler}: {describe(error)}") from None
+
+
+def _threads(client: Any) -> int:
+    return max(sum(client.nthreads().values()), 1)

@@ -1,0 +1,67 @@
+"""A worker's CPU clock and its watchdog. Neither counts Numba's compiling."""
+
+import faulthandler
+import os
+import time
+
+from numba.core import event
+
+_COMPILE_SECONDS = 600.0
+_LONGEST_TIMEOUT = 1e6  # beyond this the timer overflows on some systems
+
+
+class Clock(event.Listener):  # type: ignore[misc]
+    """CPU seconds of all threads and finished children.
+
+    The watchdog is `faulthandler`'s, a C thread that needs no interpreter lock: it ends a run that
+    hangs in compiled code too, and writes the user's traceback as it does.
+    """
+
+    def __init__(self) -> None:
+        self._parent = os.getppid()
+        self._compiling = 0
+        self._compiled = self._compile_start = 0.0
+        self._timeout = self._armed = 0.0
+        self.is_coarse = _tick() > 5e-4  # 15.6 ms on Windows
+        event.register("numba:compiler_lock", self)
+
+    def cpu(self) -> float:
+        times = os.times()
+        return time.process_time() + times.children_user + times.children_system - self._compiled
+
+    def wall(self) -> float:
+        return time.perf_counter() - self._compiled
+
+    def allow(self, seconds: float) -> None:
+        """End this process unless `allow` or `kick` is called again within `seconds`."""
+        if os.getppid() != self._parent:
+            os._exit(1)
+        self._timeout, self._armed = min(seconds, _LONGEST_TIMEOUT), time.perf_counter()
+        faulthandler.dump_traceback_later(1.02 * self._timeout, exit=True, file=2)
+
+    def kick(self) -> None:
+        """A run has ended. Restarting the timer starts a thread, so it is done only when due."""
+        if time.perf_counter() - self._armed > 0.02 * self._timeout:
+            self.allow(self._timeout)
+
+    def on_start(self, _: object) -> None:
+        self._compiling += 1
+        if self._compiling == 1:
+            self._compile_start = time.process_time()
+            faulthandler.dump_traceback_later(_COMPILE_SECONDS, exit=True, file=2)
+
+    def on_end(self, _: object) -> None:
+        self._compiling -= 1
+        if not self._compiling:
+            self._compiled += time.process_time() - self._compile_start
+            self.allow(self._timeout)
+
+
+def _tick() -> float:
+    steps = []
+    for _ in range(3):
+        start = time.process_time()
+        while (now := time.process_time()) == start:
+            pass
+        steps.append(now - start)
+    return min(steps)

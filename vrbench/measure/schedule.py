@@ -1,0 +1,151 @@
+"""Handing out rounds until a run is measured.
+
+What is left to do follows from the records alone, so starting and resuming are the same thing.
+"""
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable, Collection, Iterator, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from functools import cache, lru_cache
+
+from vrbench.errors import UsageError, describe
+from vrbench.measure.backends import Backend
+from vrbench.measure.orders import Order, Task
+from vrbench.measure.seeds import generator
+from vrbench.measure.shipping import pack
+from vrbench.plan import sizes
+from vrbench.plan.crossing import Crossing
+from vrbench.records import ModelPlan, Phase, Record, Run
+
+_ATTEMPTS = 3
+
+
+class Schedule:
+    """Each stage yields records, and expects each to be added to `run` before it goes on.
+
+    With an `original`, the stages repeat its numbers of runs instead of fitting them to the clock.
+    """
+
+    def __init__(
+        self, crossing: Crossing, run: Run, backend: Backend, original: Run | None = None
+    ) -> None:
+        self.run, self.backend, self.original = run, backend, original
+        self.settings = run.plan.settings
+        self._model_code = lru_cache(64)(lambda name: pack(crossing.models[name]))
+        self._technique_code = cache(lambda name: pack(crossing.techniques[name]))
+        self._running: dict[Future[Record], tuple[Order, int]] = {}
+
+    def look(self) -> Iterator[Record]:
+        """Try each model once, and find its known value."""
+
+        def order(model: ModelPlan) -> Order | None:
+            seen = model.name in self.run.facts or self._in_flight(model, None)
+            return None if seen else self._order(model, None, 0, {})
+
+        return self._drive(order)
+
+    def measure(self) -> Iterator[Record]:
+        """Each model's pilot, then its main rounds."""
+        return self._drive(self._next_round)
+
+    def confirm(self, suspects: Mapping[str, Collection[str]]) -> Iterator[Record]:
+        """The main rounds of some cells again, on fresh seeds."""
+
+        def order(model: ModelPlan) -> Order | None:
+            if not suspects.get(model.name) or (index := self._unstarted(model, "confirm")) is None:
+                return None
+            main, faults = self.run.slices(model.name, "main"), self.run.faults(model)
+            counts = {
+                cell.technique: sizes.confirm(cell, self.settings, main[cell.technique][index])
+                for cell in model.cells
+                if cell.technique in suspects[model.name] and cell.technique not in faults
+            }
+            return self._order(model, "confirm", index, counts) if counts else None
+
+        return self._drive(order)
+
+    def _next_round(self, model: ModelPlan) -> Order | None:
+        faults = self.run.faults(model)
+        cells = [cell for cell in model.cells if cell.technique not in faults]
+        if not cells:
+            return None
+        if not (pilots := self.run.slices(model.name, "pilot")):
+            names = dict.fromkeys((cell.technique for cell in cells), ())
+            return (
+                None if self._in_flight(model, "pilot") else self._order(model, "pilot", 0, names)
+            )
+        if (index := self._unstarted(model, "main")) is None:
+            return None
+        done, running = self.run.slices(model.name, "main"), self._in_flight(model, "main")
+        stored = self.original.slices(model.name, "main") if self.original else {}
+        counts = {}
+        for cell in cells:
+            name = cell.technique
+            if (each := stored.get(name, {}).get(index)) and each.batches:
+                counts[name] = sizes.repeat(each)
+            else:
+                ahead = [t.counts for order in running for t in order.tasks if t.cell == cell]
+                pilot, past = pilots[name][0], done.get(name, {})
+                counts[name] = sizes.allot(cell, self.settings, index, pilot, past, ahead)
+        return self._order(model, "main", index, counts)
+
+    def _unstarted(self, model: ModelPlan, phase: Phase) -> int | None:
+        taken = {order.index for order in self._in_flight(model, phase)}
+        taken |= self.run.rounds(model.name, phase).keys()
+        return min(set(range(self.settings.rounds)) - taken, default=None)
+
+    def _in_flight(self, model: ModelPlan, phase: Phase | None) -> list[Order]:
+        orders = (order for order, _ in self._running.values())
+        return [order for order in orders if (order.model, order.phase) == (model.name, phase)]
+
+    def _order(
+        self, model: ModelPlan, phase: Phase | None, index: int, counts: Mapping[str, sizes.Counts]
+    ) -> Order:
+        tasks = [
+            Task(cell, self._technique_code(cell.technique), counts[cell.technique])
+            for cell in model.cells
+            if cell.technique in counts
+        ]
+        turns = generator(self.settings.seed, model.name, phase, index).permutation(len(tasks))
+        shuffled, path = tuple(tasks[i] for i in turns), tuple(map(os.path.abspath, sys.path))
+        code = self._model_code(model.name)
+        return Order(self.settings, model.name, code, phase, index, shuffled, os.getcwd(), path)
+
+    def _drive(self, next_order: Callable[[ModelPlan], Order | None]) -> Iterator[Record]:
+        """Keep every slot busy, with the earliest model that has work ready."""
+        models = deque(self.run.plan.models)
+        try:
+            while True:
+                self._fill(models, next_order)
+                if not self._running:
+                    return
+                for future in wait(self._running, 1.0, FIRST_COMPLETED).done:
+                    order, attempt = self._running.pop(future)
+                    if (error := future.exception()) is None:
+                        yield future.result()
+                    else:  # the back end failed, for a plugin's failure is a record
+                        self._submit(order, attempt + 1, error)
+        finally:
+            for future in self._running:
+                future.cancel()
+
+    def _fill(self, models: deque[ModelPlan], ready: Callable[[ModelPlan], Order | None]) -> None:
+        position, slots = 0, self.backend.slots()
+        while position < len(models) and len(self._running) < slots:
+            model = models[position]
+            if order := ready(model):
+                self._submit(order, 1)
+            elif any(order.model == model.name for order, _ in self._running.values()):
+                position += 1
+            else:
+                del models[position]
+
+    def _submit(self, order: Order, attempt: int, error: BaseException | None = None) -> None:
+        try:
+            if error and attempt > _ATTEMPTS:
+                raise error
+            self._running[self.backend.submit(order)] = order, attempt
+        except Exception as failure:
+            raise UsageError(f"the workers cannot be reached: {describe(failure)}") from failure

@@ -1,0 +1,135 @@
+"""Inside a worker: timing the runs of one cell."""
+
+import math
+import random
+import statistics
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from vrbench.interface.techniques import Technique
+from vrbench.kit.moments import Estimate
+from vrbench.measure.clock import Clock
+from vrbench.measure.orders import Order, Task
+from vrbench.measure.seeds import generator, generators
+from vrbench.plan.sizes import FEWEST_RUNS, longest_run, seconds_per_run
+from vrbench.records import Batch, Fault, Slice
+
+_AT_ONCE = 256  # generators made ahead of the timed loop
+_PILOT_BATCH = 2e-4  # seconds
+
+
+def global_state() -> tuple[Any, ...]:
+    """Differs after any draw from the generators of `random` or `numpy.random`."""
+    _, key, *rest = np.random.get_state()  # noqa: NPY002
+    return random.getstate(), np.asarray(key).tobytes(), *rest
+
+
+@dataclass
+class Timer:
+    """Runs one task of an order."""
+
+    clock: Clock
+    order: Order
+    task: Task
+    model: Any
+    technique: Technique
+    used_rng: bool = False
+
+    def warm_up(self) -> None:
+        rng = generator(self.order.settings.seed, "warm-up")
+        self.technique.run(self.model, self.task.cell.min_n, rng)
+
+    def measure(self) -> Slice:
+        before, cpu, wall = global_state(), self.clock.cpu(), self.clock.wall()
+        if self.order.phase == "pilot":
+            batches = list(self._pilot())
+        else:
+            batches = [_finite(self._batch(n, runs)) for n, runs in self.task.counts]
+        cpu, wall = self.clock.cpu() - cpu, self.clock.wall() - wall
+        if self.clock.is_coarse and self.order.phase != "pilot":
+            # Only the slice outlasts many ticks, so its CPU time is shared out by wall time.
+            batches = [replace(b, seconds=b.wall * (cpu / wall if cpu else 1)) for b in batches]
+        drew = global_state() != before
+        name, fault = self.task.cell.technique, self._too_slow(batches)
+        return Slice(name, tuple(batches), cpu, self.used_rng, drew, fault)
+
+    def _pilot(self) -> Iterator[Batch]:
+        """Double the size until a run takes about as long as the top rung's should."""
+        budget, n = self.order.settings.budget, self.task.cell.min_n
+        runs, limit, last = 1, 0.0, 0.0
+        while budget is not None and n <= self.task.cell.max_n:
+            batch = self._batch(n, runs)
+            if 3 * last < seconds_per_run(batch) < budget / (FEWEST_RUNS / 2):  # a hiccup?
+                batch = min(batch, self._batch(n, runs), key=seconds_per_run)
+            yield batch
+            last = seconds_per_run(batch)
+            limit = limit or longest_run(budget, last)
+            if last > limit / math.sqrt(2):
+                return
+            n, runs = 2 * n, min(math.ceil(_PILOT_BATCH / last), 8)
+
+    def _too_slow(self, batches: list[Batch]) -> Fault | None:
+        budget = self.order.settings.budget
+        if self.order.phase != "pilot" or budget is None:
+            return None
+        seconds = seconds_per_run(batches[0])
+        if seconds * FEWEST_RUNS <= budget:
+            return None
+        needed = float(f"{4 * FEWEST_RUNS * seconds:.2g}")
+        return Fault(
+            "slow",
+            f"too slow for the budget: the smallest run (n = {batches[0].n}) takes "
+            f"{seconds:.2g} s; it needs a budget of about {needed:g} s",
+        )
+
+    def _batch(self, n: int, runs: int) -> Batch:
+        order, clock, model, run = self.order, self.clock, self.model, self.technique.run
+        cell = order.model, self.task.cell.technique
+        names = (order.settings.seed, *cell, n, order.phase, order.index)
+        results: list[Estimate] = []
+        cpu = wall = 0.0
+        for start in range(0, runs, _AT_ONCE):
+            rngs = generators(range(start, min(start + _AT_ONCE, runs)), *names)
+            fresh = _state(rngs[0])
+            cpu, wall = cpu - clock.cpu(), wall - clock.wall()
+            for rng in rngs:
+                results.append(run(model, n, rng))
+                clock.kick()
+            wall, cpu = wall + clock.wall(), cpu + clock.cpu()
+            self.used_rng |= _state(rngs[0]) != fresh
+        return Batch(
+            n,
+            wall if clock.is_coarse else cpu,
+            wall,
+            np.array([float(each.value) for each in results]),
+            _claimed([each.stderr for each in results]),
+            _median([each.df for each in results]),
+            _median([each.ess for each in results]),
+            _median([each.weight_tail for each in results]),
+        )
+
+
+def _state(rng: Any) -> tuple[bytes, int]:
+    bits = rng.bit_generator
+    return bits.state["state"]["state"].tobytes(), bits.seed_seq.n_children_spawned
+
+
+def _finite(batch: Batch) -> Batch:
+    if not np.isfinite(batch.values).all():
+        value = batch.values[~np.isfinite(batch.values)][0]
+        raise FloatingPointError(f"a run of size {batch.n} returned a non-finite value ({value})")
+    return batch
+
+
+def _claimed(stderrs: list[float | None]) -> Any:
+    """Four digits of each standard error, if every run gave one."""
+    digits = np.array([math.nan if each is None else float(f"{each:.4g}") for each in stderrs])
+    return digits if np.isfinite(digits).all() else None
+
+
+def _median(numbers: list[float | None]) -> float | None:
+    known = [float(each) for each in numbers if each is not None and math.isfinite(each)]
+    return statistics.median(known) if known else None

@@ -1,0 +1,1 @@
+"""Deciding what to run: the cells, their sizes and their numbers of runs."""

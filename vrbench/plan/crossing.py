@@ -1,0 +1,145 @@
+"""Crossing the chosen models with the chosen techniques."""
+
+import os
+import platform
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from vrbench.errors import UsageError
+from vrbench.interface.parameters import show
+from vrbench.interface.techniques import Technique
+from vrbench.plan.fingerprint import fingerprint
+from vrbench.records import BASELINE, CellPlan, ModelPlan, Plan, Settings
+from vrbench.registry.lookup import (
+    MAX_CELLS,
+    Named,
+    is_file,
+    is_ready,
+    resolve_models,
+    resolve_techniques,
+)
+from vrbench.registry.plugins import Registry
+
+
+@dataclass(frozen=True)
+class Crossing:
+    """A plan, and the objects that its names stand for."""
+
+    plan: Plan
+    models: dict[str, Any]
+    techniques: dict[str, Technique]
+
+
+def cross(registry: Registry, models: Any, techniques: Any, settings: Settings) -> Crossing:
+    """Plan every compatible pair. Choosing no model, or no technique, chooses all."""
+    chosen = choose_models(registry, listed(models))
+    asked = listed(techniques)
+    pool = choose_techniques(registry, asked)
+    _refuse_vast(len(chosen))
+    codes = {name: fingerprint(technique) for name, technique in pool.items()}
+    obstacles = {
+        name: {key: technique.obstacle(named.model) for key, technique in pool.items()}
+        for name, named in chosen.items()
+    }
+    _refuse_vast(sum(not why for row in obstacles.values() for why in row.values()))
+    plans = [
+        ModelPlan(
+            name=name,
+            base=named.base,
+            parameters={key: show(value) for key, value in named.shown.items()},
+            cells=tuple(
+                _cell(key, pool[key], named.model, settings, codes[key])
+                for key, why in obstacles[name].items()
+                if not why
+            ),
+            skipped={key: why for key, why in obstacles[name].items() if why and asked},
+            indicator=bool(getattr(named.model, "indicator", False)),
+            fingerprint=fingerprint(named.model),
+        )
+        for name, named in chosen.items()
+    ]
+    if len(pool) > 1 and asked and all(len(plan.cells) == 1 for plan in plans):
+        technique, why = next(iter(plans[0].skipped.items()))
+        raise UsageError(f"{technique} does not apply to {plans[0].name}: it {why}.")
+    if asked and len(pool) > 1 and not listed(models):
+        plans = [plan for plan in plans if len(plan.cells) > 1]
+    plan = Plan(settings, tuple(plans), **provenance(registry))
+    return Crossing(plan, {name: named.model for name, named in chosen.items()}, pool)
+
+
+def listed(choices: Any) -> list[Any]:
+    """One choice, several or none, as a list."""
+    if choices is None:
+        return []
+    several = isinstance(choices, Iterable) and not isinstance(choices, str | Path)
+    return list(choices) if several else [choices]
+
+
+def choose_models(registry: Registry, choices: list[Any]) -> dict[str, Named]:
+    """The models by name. Files load first, so that names may refer to what is in them."""
+    for choice in filter(is_file, choices):
+        registry.add_file(choice)
+    chosen: dict[str, Named] = {}
+    for choice in choices or [entry.name for entry in registry.entries("model") if is_ready(entry)]:
+        for named in resolve_models(registry, choice):
+            _keep(chosen, named.name, named, "model", lambda each: each.model)
+    if not chosen:
+        where = f"in {', '.join(map(str, choices))}" if choices else "among the plugins"
+        raise UsageError(
+            f"there is no model {where}. Decorate a function with @vb.model or @vb.simulation; "
+            "a file that holds only techniques is loaded with -p."
+        )
+    return chosen
+
+
+def choose_techniques(registry: Registry, choices: list[Any]) -> dict[str, Technique]:
+    """The techniques by name, the baseline first."""
+    chosen: dict[str, Technique] = {}
+    for choice in [BASELINE, *(choices or ["*"])]:
+        for technique in resolve_techniques(registry, choice):
+            _keep(chosen, technique.name, technique, "technique", lambda each: each)
+    return chosen
+
+
+def provenance(registry: Registry) -> dict[str, Any]:
+    """The fields of a `Plan` that say when, where and with what it was made."""
+    libraries = {name: version(name) for name in ("numpy", "scipy", "numba")}
+    return {
+        "files": tuple(map(str, registry.files)),
+        "folder": os.getcwd(),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "versions": {"python": platform.python_version(), **libraries, **registry.versions},
+        "machine": _machine(),
+    }
+
+
+def _keep(chosen: dict[str, Any], name: str, new: Any, kind: str, inner: Any) -> None:
+    old = chosen.setdefault(name, new)
+    if old is not new and fingerprint(inner(old)) != fingerprint(inner(new)):
+        raise UsageError(f"two different {kind}s are named {name!r}; give one another name=")
+
+
+def _cell(name: str, technique: Technique, model: Any, settings: Settings, code: str) -> CellPlan:
+    largest = technique.max_n(model if settings.n is None else None)
+    return CellPlan(name, technique.claims(model), technique.min_n, largest, code)
+
+
+def _refuse_vast(cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise UsageError(
+            f"that makes {cells:,} cells or more; a run may have {MAX_CELLS:,}. "
+            "Sweep fewer values, or choose techniques with -t."
+        )
+
+
+def _machine() -> dict[str, str]:
+    processor, info = platform.machine(), Path("/proc/cpuinfo")
+    for line in info.read_text().splitlines() if info.exists() else []:
+        if line.startswith("model name"):
+            processor = line.partition(":")[2].strip()
+    system = f"{platform.system()} {platform.release()}"
+    return {"system": system, "processor": processor, "cores": str(os.cpu_count())}

@@ -1,0 +1,1 @@
+"""Finding plugins, and the models and techniques in them."""

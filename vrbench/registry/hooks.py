@@ -1,0 +1,44 @@
+"""The hooks that a plugin module may define, as plain functions with these names."""
+
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from typing import Any
+
+import pluggy
+
+_hook = pluggy.HookspecMarker("vrbench")
+
+
+@_hook
+def vrbench_modules() -> Iterable[str] | None:
+    """Names of more modules whose decorated objects belong to this plugin; each loads alone."""
+
+
+@_hook
+def vrbench_models() -> Iterable[Any] | None:
+    """Generated models."""
+
+
+@_hook
+def vrbench_techniques() -> Iterable[Any] | None:
+    """Generated techniques."""
+
+
+@_hook
+def vrbench_formats() -> Mapping[str, Callable[[Any], str]] | None:
+    """Report formats by name, each a function from `Results` to text."""
+
+
+@_hook(firstresult=True)
+def vrbench_executor(scheduler: str) -> Executor | None:
+    """A back end for `--scheduler`, or None if the address is not this plugin's kind."""
+
+
+@_hook
+def vrbench_progress(done: int, total: int) -> None:
+    """Observe a run: `done` of its `total` rounds are measured."""
+
+
+@_hook
+def vrbench_finished(results: Any) -> None:
+    """Observe a run: it has been judged."""

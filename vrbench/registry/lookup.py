@@ -1,0 +1,115 @@
+"""From what a user wrote to configured models and techniques."""
+
+import itertools
+import math
+import operator
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
+from pathlib import Path
+from typing import Any
+
+from vrbench.errors import UsageError
+from vrbench.interface.models import changed, configure, declaration, parameters
+from vrbench.interface.parameters import REQUIRED, label
+from vrbench.interface.techniques import Technique
+from vrbench.names import Spec, parse, split
+from vrbench.registry.plugins import Entry, Registry, installed
+
+MAX_CELLS = 20_000
+
+
+@dataclass(frozen=True)
+class Named:
+    """A configured model, with its name and the parameters that the name shows."""
+
+    base: str
+    shown: Mapping[str, Any]
+    model: Any
+
+    @property
+    def name(self) -> str:
+        return label(self.base, self.shown)
+
+
+def get_model(model: Any, /, **values: Any) -> Any:
+    """An installed model by name, or any model, with parameters set from Python values."""
+    if isinstance(model, str):
+        spec = parse(model)
+        model = _only(installed().find("model", spec.name), model).thing
+        values = {**_only(list(spec.settings()), spec.name), **values}
+    return configure(model, values)
+
+
+def get_technique(name: str, /) -> Technique:
+    """An installed technique, or a stack of them such as 'conditional+sobol'."""
+    technique: Technique = _only(resolve_techniques(installed(), name), name)
+    return technique
+
+
+def is_file(choice: object) -> bool:
+    """Whether a choice of model is a path, and not a name."""
+    return isinstance(choice, Path) or (isinstance(choice, str) and choice.endswith(".py"))
+
+
+def is_ready(entry: Entry) -> bool:
+    """Whether a model has a value for every parameter, so that it can run unasked."""
+    return all(value is not REQUIRED for value in parameters(entry.thing).values())
+
+
+def resolve_models(registry: Registry, choice: Any) -> list[Named]:
+    """The models that a name, glob, sweep, file or object stands for."""
+    if is_file(choice):
+        entries = [registry.qualified(entry) for entry in registry.add_file(choice)]
+        return [_named(entry, {}) for entry in [*filter(is_ready, entries)] or entries]
+    if not isinstance(choice, str):
+        model = configure(choice, {})
+        return [Named(declaration(model).name, changed(model), model)]
+    spec = parse(choice)
+    entries = registry.find("model", spec.name)
+    if len(entries) > 1 and not spec.values:
+        entries = [*filter(is_ready, entries)] or entries
+    _refuse_vast(choice, len(entries) * spec.size)
+    return [_named(entry, setting) for entry in entries for setting in spec.settings()]
+
+
+def resolve_techniques(registry: Registry, choice: Any) -> list[Technique]:
+    """The techniques that a name, glob, sweep, stack or object stands for."""
+    if isinstance(choice, Technique):
+        return [choice]
+    if not isinstance(choice, str):
+        name = getattr(choice, "__name__", repr(choice))
+        raise UsageError(f"{name} is not a technique; decorate it with @vb.technique")
+    specs = [parse(part) for part in split(choice, "+")]
+    _refuse_vast(choice, math.prod(spec.size for spec in specs))
+    parts = [_settings(registry, spec) for spec in specs]
+    _refuse_vast(choice, math.prod(map(len, parts)))
+    return [reduce(operator.add, stack) for stack in itertools.product(*parts)]
+
+
+def _settings(registry: Registry, spec: Spec) -> list[Technique]:
+    found = []
+    for entry in registry.find("technique", spec.name):
+        technique = entry.thing
+        if len(technique.stages) == 1 and not technique.stages[0].parameters:
+            technique = Technique((replace(technique.stages[0], name=entry.name),))
+        found += [technique(**setting) for setting in spec.settings()]
+    return found
+
+
+def _named(entry: Entry, setting: Mapping[str, str]) -> Named:
+    model = configure(entry.thing, setting)
+    return Named(entry.name, {k: v for k, v in parameters(model).items() if k in setting}, model)
+
+
+def _refuse_vast(choice: str, size: int) -> None:
+    if size > MAX_CELLS:
+        raise UsageError(
+            f"{choice[:60]!r} sweeps {size:,} settings; a run may have {MAX_CELLS:,} cells."
+        )
+
+
+def _only(found: list[Any], choice: str) -> Any:
+    if len(found) > 1:
+        raise UsageError(f"{choice!r} stands for {len(found)} things, where one is needed")
+    return found[0]

@@ -1,0 +1,34 @@
+"""Whose code a module is: a library's, an installed plugin's, or the user's own."""
+
+import site
+import sys
+import sysconfig
+from functools import cache
+from importlib.metadata import entry_points
+from types import ModuleType
+
+
+def is_plugin(module: ModuleType) -> bool:
+    """Whether it belongs to a package that is installed under the `vrbench` entry point group."""
+    return module.__name__.partition(".")[0] in _plugin_packages()
+
+
+def is_library(module: ModuleType) -> bool:
+    """Whether it is Python's, the framework's, or installed without being a plugin."""
+    package, file = module.__name__.partition(".")[0], vars(module).get("__file__")
+    if package == "__main__" or is_plugin(module):
+        return False
+    if file is None:
+        return package in sys.stdlib_module_names or vars(module).get("__spec__") is not None
+    return package == "vrbench" or not file.endswith(".py") or file.startswith(_installed_under())
+
+
+@cache
+def _plugin_packages() -> frozenset[str]:
+    return frozenset(point.module.partition(".")[0] for point in entry_points(group="vrbench"))
+
+
+@cache
+def _installed_under() -> tuple[str, ...]:
+    folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
+    return (*folders, *(path for path in sys.path if path.endswith("-packages")))

@@ -1,0 +1,181 @@
+"""The registry: every plugin that loaded, and what each brought."""
+
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cache
+from importlib import import_module
+from importlib.metadata import entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any, Literal
+
+import pluggy
+
+from vrbench.errors import PluginWarning, UsageError, describe, suggest
+from vrbench.interface.models import changed, declaration, is_model
+from vrbench.interface.parameters import hyphenate
+from vrbench.interface.techniques import Technique
+from vrbench.registry import hooks
+from vrbench.registry.files import import_file
+
+Kind = Literal["model", "technique"]
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A model or technique, under the name that selects it."""
+
+    name: str
+    thing: Any
+    plugin: str
+
+
+class _Manager(pluggy.PluginManager):
+    def parse_hookimpl_opts(self, plugin: object, name: str) -> Any:
+        """As in pytest, a hook is known by its name and needs no decorator."""
+        return {} if name.startswith("vrbench_") and callable(getattr(plugin, name)) else None
+
+
+class Registry:
+    """The installed plugins, and any files added to them."""
+
+    def __init__(self, files: Iterable[str | Path] = ()) -> None:
+        self._manager = _Manager("vrbench")
+        self._manager.add_hookspecs(hooks)
+        self.hook = self._manager.hook
+        self.versions: dict[str, str] = {}  # of the distributions that hold the plugins
+        self.files: dict[Path, list[Entry]] = {}  # each file that was added, with its models
+        self._claims: dict[Kind, dict[str, list[Entry]]] = {"model": {}, "technique": {}}
+        self._seen: dict[int, Entry] = {}
+        # pluggy's bulk loader stops at the first bad import and drops a repeated name silently.
+        for point in sorted(entry_points(group="vrbench"), key=lambda point: point.name):
+            with _survive(f"plugin {point.name!r} ({point.value})"):
+                self._add(point.load(), point.name)
+                if point.dist:
+                    self.versions[point.dist.name] = point.dist.version
+        for file in files:
+            self.add_file(file)
+
+    def add_file(self, file: str | Path) -> list[Entry]:
+        """Load a file as a plugin, once, and return its models."""
+        path = Path(file).expanduser().resolve()
+        if path not in self.files:
+            module = import_file(file)
+            try:
+                added = self._add(module, path.name)
+            except (Exception, SystemExit) as error:
+                raise UsageError(f"cannot load {file}: {describe(error)}") from error
+            self.files[path] = [entry for entry in added if is_model(entry.thing)]
+        return self.files[path]
+
+    def entries(self, kind: Kind) -> list[Entry]:
+        """Everything of a kind, by name. Rivals for one name appear as `plugin:name`."""
+        claims = self._claims[kind]
+        return [self.qualified(entry) for name in sorted(claims) for entry in claims[name]]
+
+    def qualified(self, entry: Entry) -> Entry:
+        """The entry, named in full if another plugin claims its name too."""
+        if len(self._claims[_kind(entry.thing)][entry.name]) == 1:
+            return entry
+        return Entry(f"{entry.plugin}:{entry.name}", entry.thing, entry.plugin)
+
+    def find(self, kind: Kind, pattern: str) -> list[Entry]:
+        """The entries that a name or glob selects; at least one."""
+        entries = self.entries(kind)
+        for name in (pattern, pattern.replace("_", "-")):
+            if len(rivals := self._claims[kind].get(name, [])) > 1:
+                raise UsageError(_clash(kind, rivals))
+            exact = [e for e in entries if name in (e.name, f"{e.plugin}:{e.name}")]
+            if found := exact or [e for e in entries if fnmatchcase(e.name, name)]:
+                return found
+        other: Kind = "technique" if kind == "model" else "model"
+        hint = suggest(pattern, (entry.name for entry in entries))
+        if pattern in self._claims[other]:
+            hint = f" It is a {other}{'; choose it with -t' if kind == 'model' else ''}."
+        raise UsageError(f"no {kind} named {pattern!r}.{hint} See `vrbench list`.")
+
+    def _add(self, plugin: Any, name: str) -> list[Entry]:
+        if not isinstance(plugin, ModuleType):  # an entry point may name one object
+            return self._claim([("", plugin)], name)
+        if self._manager.is_registered(plugin):
+            return []
+        try:
+            self._manager.register(plugin, f"{name} ({plugin.__name__})")
+            _check_hook_names(plugin)
+            found = list(vars(plugin).items())
+            for module in self._ask(plugin, "vrbench_modules"):
+                with _survive(f"module {module!r} of plugin {name!r}"):
+                    found += vars(import_module(module)).items()
+            for hook in ("vrbench_models", "vrbench_techniques"):
+                found += [("", thing) for thing in self._ask(plugin, hook)]
+        except BaseException:
+            self._manager.unregister(plugin)
+            raise
+        return self._claim(found, name)
+
+    def _ask(self, plugin: ModuleType, hook: str) -> list[Any]:
+        others = self._manager.get_plugins() - {plugin}
+        answers = self._manager.subset_hook_caller(hook, others)()
+        return [item for answer in answers for item in answer]
+
+    def _claim(self, found: Iterable[tuple[str, Any]], plugin: str) -> list[Entry]:
+        added = []
+        for variable, thing in found:
+            declared = is_model(thing) or isinstance(thing, Technique)
+            if not declared or id(thing) in self._seen or variable.startswith("_"):
+                continue
+            entry = self._seen[id(thing)] = Entry(_name(variable, thing), thing, plugin)
+            rivals = self._claims[_kind(thing)].setdefault(entry.name, [])
+            if any(rival.plugin == plugin for rival in rivals):
+                entry = Entry(entry.name, thing, f"{plugin}#{len(rivals) + 1}")
+            rivals.append(entry)
+            added.append(entry)
+            if len(rivals) > 1:
+                warnings.warn(_clash(_kind(thing), rivals), PluginWarning, stacklevel=2)
+        return added
+
+
+@cache
+def installed() -> Registry:
+    """The registry of installed plugins alone, shared within a process. Add no file to it."""
+    return Registry()
+
+
+def _kind(thing: object) -> Kind:
+    return "technique" if isinstance(thing, Technique) else "model"
+
+
+def _name(variable: str, thing: Any) -> str:
+    """The declared name; a model or technique set up from another goes by its variable."""
+    if isinstance(thing, Technique):
+        plain = len(thing.stages) == 1 and not thing.stages[0].parameters
+        return thing.name if plain or not variable else hyphenate(variable)
+    declared = declaration(thing)
+    is_copy = changed(thing) or (isinstance(declared.origin, type) and thing is not declared.origin)
+    return hyphenate(variable) if is_copy and variable else declared.name
+
+
+def _clash(kind: Kind, rivals: list[Entry]) -> str:
+    plugins = " and ".join(repr(entry.plugin) for entry in rivals)
+    choices = " or ".join(f"{entry.plugin}:{entry.name}" for entry in rivals)
+    return f"{plugins} both claim the {kind} name {rivals[0].name!r}. Rename one, or say {choices}."
+
+
+def _check_hook_names(plugin: ModuleType) -> None:
+    known = [name for name in vars(hooks) if name.startswith("vrbench_")]
+    for name, value in vars(plugin).items():
+        if name.startswith("vrbench_") and callable(value) and name not in known:
+            raise UsageError(f"there is no hook named {name!r}.{suggest(name, known)}")
+
+
+@contextmanager
+def _survive(what: str) -> Iterator[None]:
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    except (Exception, SystemExit) as error:
+        warnings.warn(f"{what} did not load: {describe(error)}", PluginWarning, stacklevel=2)

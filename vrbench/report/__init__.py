@@ -1,0 +1,1 @@
+"""Judged runs as text, data and pictures."""

@@ -1,0 +1,48 @@
+"""Tables for a terminal of 100 columns."""
+
+import textwrap
+from collections.abc import Sequence
+
+from tabulate import tabulate
+
+from vrbench.judge.cells import Table
+from vrbench.records import Plan
+from vrbench.report import wording
+
+WIDTH = 100
+
+
+def render(plan: Plan, tables: Sequence[Table]) -> str:
+    parts = [paragraph(wording.caption(plan.settings))]
+    parts += [_table(table, plan) for table in tables]
+    return "\n\n".join(parts) + "\n"
+
+
+def grid(headers: Sequence[str], rows: Sequence[Sequence[str]], flexible: int = 0) -> str:
+    """Aligned columns. The `flexible` one wraps if the rest leave it too little room."""
+    cells = [[printable(text) for text in row] for row in rows]
+    widths = [
+        max([len(header) + 2, *(len(row[i]) for row in cells)]) for i, header in enumerate(headers)
+    ]
+    room = max(WIDTH - sum(widths) + widths[flexible] - 2 * (len(widths) - 1), 8)
+    for row in cells:
+        row[flexible] = "\n".join(textwrap.wrap(row[flexible], room))
+    return tabulate(cells, headers, disable_numparse=True)
+
+
+def paragraph(text: str, first: str = "", rest: str = "") -> str:
+    return textwrap.fill(
+        printable(text), WIDTH, initial_indent=first, subsequent_indent=rest, break_on_hyphens=False
+    )
+
+
+def printable(text: str) -> str:
+    """Users' text without line breaks or the characters that command a terminal."""
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def _table(table: Table, plan: Plan) -> str:
+    lines = [paragraph(f"{table.plan.name}: {wording.known_value(table)}", rest="  ")]
+    lines.append(grid(wording.HEADERS, [wording.row(cell) for cell in table.cells], flexible=1))
+    lines += [paragraph(note, "* ", "  ") for note in wording.notes(table)]
+    return "\n".join([*lines, paragraph(wording.advice(table, plan.settings))])

@@ -1,0 +1,102 @@
+"""The words and rows of a model's table, which every format shares."""
+
+import math
+
+from vrbench.judge.cells import Cell, Table
+from vrbench.records import BASELINE, Settings
+from vrbench.report import numbers
+
+HEADERS = ("rank", "technique", "verdict", "estimate", "rate", "efficiency (95%)", "n")
+
+
+def row(cell: Cell) -> tuple[str, ...]:
+    """Rate and efficiency are left out where the answer cannot be trusted."""
+    shown = cell.trusted or (cell.technique == BASELINE and not cell.failed)
+    return (
+        str(cell.rank or "-"),
+        cell.technique,
+        cell.verdict,
+        numbers.with_error(cell.estimate, cell.stderr),
+        numbers.rate(cell.rate, cell.rate_high) if cell.trusted else "",
+        numbers.ratio(cell.efficiency, cell.efficiency_low, cell.efficiency_high) if shown else "",
+        numbers.size(cell.n),
+    )
+
+
+def known_value(table: Table) -> str:
+    facts = table.facts
+    if facts.fault:
+        return "the model failed"
+    if facts.truth is None:
+        return "no known value, so the techniques are tested against one another"
+    value = numbers.with_error(facts.truth, facts.truth_stderr)
+    source = f" ({facts.source})" if facts.source else ""
+    return f"{'reference' if facts.truth_stderr else 'exact'} value {value}{source}"
+
+
+def notes(table: Table) -> list[str]:
+    """The cells' notes, each once; then what was skipped."""
+    who: dict[str, list[str]] = {}
+    for cell in table.cells:
+        weights = f"effective sample size {numbers.figure(cell.ess)}" if cell.ess else ""
+        if weights and cell.weight_tail is not None:
+            weights += f", weight tail {cell.weight_tail:.2f}"
+        if note := "; ".join(filter(None, [cell.note, weights])):
+            who.setdefault(note, []).append(cell.technique)
+    for name, why in table.skipped.items():
+        who.setdefault(f"skipped: {why}", []).append(name)
+    lines = [f"{', '.join(names)}: {note}" for note, names in who.items()]
+    return lines + ["Unfinished: these figures come from part of the plan."] * (not table.complete)
+
+
+def advice(table: Table, settings: Settings) -> str:
+    """What to use, and what it gains."""
+    first = [cell for cell in table.cells if cell.rank == 1]
+    if not first:
+        return "No technique can be trusted here, so none is recommended; see the notes."
+    by_name = {cell.technique: cell for cell in table.cells}
+    crude = by_name.get(BASELINE)
+    if crude in first:
+        alone = sum(cell.trusted for cell in table.cells) == 1
+        why = "no other technique is trusted here" if alone else "nothing measurably beats it"
+        text = f"Use crude: {'it is the only technique run' if len(by_name) == 1 else why}"
+    else:
+        text = f"Use {first[0].technique}: {_gain(first[0], crude)}"
+        if len(first) > 1:
+            text += f"; {_and([cell.technique for cell in first[1:]])} cannot be told apart from it"
+    if set(table.asymptotic_best).isdisjoint(table.budget_best):
+        if settings.rank_by == "budget":
+            return f"In the long run the winner differs: {table.asymptotic_best[0]}. {text}."
+        winner = by_name[table.budget_best[0]]
+        gain = f" (efficiency {numbers.figure(winner.efficiency)})" if winner.efficiency else ""
+        lead = f"Within this budget the winner differs: {winner.technique}{gain} gets closest."
+        return f"{lead} {text.replace('Use', 'For long runs use', 1)}."
+    return f"{text}."
+
+
+def caption(settings: Settings) -> str:
+    """How the run was made, so that it can be made again."""
+    if settings.budget is None:
+        effort = f"{settings.runs} runs of size {settings.n} per cell"
+    else:
+        effort = f"{settings.budget:g} CPU s per cell"
+    order = "rate, then error at equal CPU time"
+    if settings.rank_by == "budget":
+        order = "the error reached within the budget"
+    norm = f" (L_{settings.norm:g} error)" if settings.norm != 2 else ""
+    return f"{effort}, seed {settings.seed}. Ranked by {order}{norm}."
+
+
+def _gain(best: Cell, crude: Cell | None) -> str:
+    if best.rmse == 0:
+        return "it is exact, to within rounding"
+    if best.efficiency is None or math.isinf(best.efficiency):
+        return "it is the best trusted technique; crude's error could not be measured"
+    gain = f"it is {numbers.figure(best.efficiency)} times as efficient as crude"
+    if best.rate and best.rate_low and best.rate_low > 0.5 and best.rate > 0.56:
+        return f"{gain} at n = {numbers.size(best.n)}, and gains as n grows (rate {best.rate:.2f})"
+    return gain + (", which cannot be trusted here" if crude and not crude.trusted else "")
+
+
+def _and(names: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))

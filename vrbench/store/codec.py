@@ -1,0 +1,68 @@
+"""Records as lines of JSON. `docs/storage.md` describes the format."""
+
+import dataclasses
+import json
+import math
+import zlib
+from collections.abc import Callable
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, get_args, get_origin, get_type_hints
+
+import numpy as np
+
+from vrbench.records import Facts, Plan, Record, Round
+
+FORMAT = 1
+
+_KINDS = {"plan": Plan, "facts": Facts, "round": Round}
+_CHECK = b',"crc":"%08x"}'
+_CHECK_LENGTH = len(_CHECK % 0)
+
+
+def encode(record: Plan | Record) -> bytes:
+    """One line, which ends in a checksum of what comes before."""
+    head = {"vrbench": "run", "format": FORMAT} if isinstance(record, Plan) else {}
+    fields = {**head, "record": type(record).__name__.lower(), **_plain(record)}
+    text = json.dumps(fields, default=_plain, separators=(",", ":"), allow_nan=False)
+    body = text.encode()[:-1]
+    return body + _CHECK % zlib.crc32(body) + b"\n"
+
+
+def decode(line: bytes) -> Plan | Record:
+    """Raises ValueError for a line that is not as it was written."""
+    line = line.rstrip()
+    if line[-_CHECK_LENGTH:] != _CHECK % zlib.crc32(line[:-_CHECK_LENGTH]):
+        raise ValueError("its checksum is wrong")
+    try:
+        fields = json.loads(line)
+        record: Plan | Record = _reader(_KINDS[fields["record"]])(fields)
+    except (KeyError, TypeError, AttributeError) as error:
+        raise ValueError(f"it is no record ({error})") from None
+    return record
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):  # only a pilot's values can be other than finite
+        return [x if math.isfinite(x) else None for x in value.tolist()]
+    return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+
+
+@cache
+def _reader(kind: Any) -> Callable[[Any], Any]:
+    """A function from parsed JSON to the annotated type. Absent fields take their defaults."""
+    origin, arguments = get_origin(kind), get_args(kind)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        fields = {name: _reader(hint) for name, hint in get_type_hints(kind).items()}
+        return lambda data: kind(**{k: read(data[k]) for k, read in fields.items() if k in data})
+    if origin is UnionType or NoneType in arguments:
+        inner = _reader(arguments[0])
+        return lambda data: None if data is None else inner(data)
+    if origin is tuple:
+        item = _reader(arguments[0])
+        return lambda data: tuple(map(item, data))
+    if origin in (dict, Literal):
+        return dict if origin is dict else str
+    if kind in (int, float, str, bool):
+        return kind  # type: ignore[no-any-return]
+    return lambda data: np.array(data, dtype=np.float64)

@@ -1,0 +1,180 @@
+"""Writing, finding and reading stored runs."""
+
+import os
+import re
+import secrets
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO, Self
+
+from vrbench.errors import UsageError, suggest
+from vrbench.records import Plan, Record, Run
+from vrbench.store.codec import FORMAT, decode, encode
+
+SUFFIX = ".jsonl"
+
+_HEAD = re.compile(rb'\{\s*"vrbench":\s*"run",\s*"format":\s*(\d+)')
+_WHOLE = re.compile(rb'"crc":"[0-9a-f]{8}"\}$')
+_BYTE_ORDER_MARKS = {b"\xef\xbb": "utf-8-sig", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
+
+
+class Journal:
+    """A run's file, open for appending, and locked against a second writer."""
+
+    def __init__(self, path: Path, mode: str) -> None:
+        self.path = path
+        with _writing(path):
+            self._file: BinaryIO = open(path, mode, buffering=0)  # type: ignore[assignment]  # noqa: SIM115
+        if not _lock(self._file):
+            self._file.close()
+            raise UsageError(f"{path} is being written by another vrbench; let that one finish")
+
+    @classmethod
+    def create(cls, folder: str | Path, plan: Plan) -> Self:
+        """A new file, named after the time so that names sort by age."""
+        stamp = re.sub(r"\D", "", plan.created)
+        path = Path(folder, f"{stamp[:8]}-{stamp[8:14]}-{secrets.token_hex(3)}{SUFFIX}")
+        with _writing(path):
+            path.parent.mkdir(parents=True, exist_ok=True)
+        journal = cls(path, "xb")
+        try:
+            journal.append(plan)
+        except UsageError:
+            journal.discard()
+            raise
+        return journal
+
+    @classmethod
+    def reopen(cls, path: Path) -> tuple[Self, Run]:
+        """An existing file, less any torn last record, and the run in it."""
+        journal = cls(path, "r+b")
+        try:
+            data = path.read_bytes()
+            run, whole = _parse(data, path)
+            with _writing(path):
+                if data[:2] in _BYTE_ORDER_MARKS:
+                    journal._write(whole)
+                journal._file.seek(len(whole) - 1)
+                journal._file.truncate()
+                journal._write(b"\n")
+        except BaseException:
+            journal.close()
+            raise
+        return journal, run
+
+    def append(self, record: Plan | Record) -> None:
+        with _writing(self.path, " What was measured is kept: `vrbench resume` finishes the run."):
+            self._write(encode(record))
+
+    def close(self) -> None:
+        self._file.close()
+
+    def discard(self) -> None:
+        self.close()
+        self.path.unlink(missing_ok=True)
+
+    def _write(self, data: bytes) -> None:
+        while data:
+            data = data[self._file.write(data) :]
+
+
+def save(run: Run, path: str | Path) -> None:
+    write_whole(Path(path), b"".join(map(encode, [run.plan, *run.records])))
+
+
+def write_whole(path: Path, data: bytes) -> None:
+    """Replace a file only once its new contents are safely written."""
+    with _writing(path):
+        if path.exists() and not path.is_file():  # a pipe or a device
+            path.write_bytes(data)
+            return
+        target = path.resolve()
+        draft = target.with_name(f".{secrets.token_hex(6)}.part")
+        try:
+            draft.write_bytes(data)
+            draft.replace(target)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+def load(path: str | Path) -> Run:
+    try:
+        return _parse(Path(path).read_bytes(), Path(path))[0]
+    except OSError as error:
+        raise UsageError(f"cannot read {path}: {error.strerror}") from None
+
+
+def find(name: str | None, folder: str | Path) -> Path:
+    """A path, the start of a run's name in `folder`, or by default the latest run there."""
+    if name and Path(name).is_file():
+        return Path(name)
+    if name and Path(name).is_dir():
+        return find(None, name)
+    runs = sorted(Path(folder).glob(f"*{SUFFIX}"), key=_age)
+    if name in (None, "latest"):
+        if not runs:
+            raise UsageError(f"there is no stored run in {folder}; `vrbench compare` makes one")
+        return runs[-1]
+    found = [path for path in runs if path.name.startswith(name)]
+    if len(found) > 1:
+        raise UsageError(f"{name!r} could be {found[0].stem} or {found[1].stem}; say more")
+    if not found:
+        hint = suggest(name, (path.stem for path in runs))
+        raise UsageError(f"{name} is neither a file nor a stored run in {folder}.{hint}")
+    return found[0]
+
+
+def _age(path: Path) -> tuple[int, str]:
+    return path.stat().st_mtime_ns, path.name
+
+
+def _parse(data: bytes, path: Path) -> tuple[Run, bytes]:
+    """The run, and the whole lines that hold it. Only the last line may be torn."""
+    if encoding := _BYTE_ORDER_MARKS.get(data[:2]):
+        data = data.decode(encoding, errors="replace").encode()
+    if not (head := _HEAD.match(data.lstrip())):
+        raise UsageError(f"{path} is not a stored vrbench run{'' if data else ': it is empty'}")
+    if int(head[1]) > FORMAT:
+        raise UsageError(
+            f"{path} is in format {int(head[1])}, from a newer vrbench; this one reads up to "
+            f"format {FORMAT}. Upgrade vrbench."
+        )
+    lines = data.rstrip().splitlines(keepends=True)
+    records = []
+    for number, line in enumerate(lines, 1):
+        try:
+            records += [decode(line.lstrip())] if line.strip() else []
+        except ValueError as error:
+            if number < len(lines) or not records or _WHOLE.search(line):
+                raise UsageError(f"{path} is damaged at line {number}: {error}") from None
+            lines.pop()
+    plan, *rest = records
+    measured = [record for record in rest if not isinstance(record, Plan)]
+    if not isinstance(plan, Plan) or len(measured) < len(rest):
+        raise UsageError(f"{path} is damaged: it must hold one plan, on its first line")
+    return Run(plan, measured), b"".join(lines).rstrip() + b"\n"
+
+
+def _lock(file: BinaryIO) -> bool:
+    """Take an advisory lock, which ends with the process. On Windows it would bar readers."""
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError:  # a file system without locks
+            pass
+    return True
+
+
+@contextmanager
+def _writing(path: Path, advice: str = "") -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise UsageError(f"cannot write {path}: {os.strerror(error.errno or 0)}.{advice}") from None

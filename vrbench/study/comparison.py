@@ -1,0 +1,62 @@
+"""Comparing techniques on models."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from vrbench.plan.crossing import cross, listed
+from vrbench.plan.settings import count_jobs, make_settings
+from vrbench.records import Run, Settings
+from vrbench.registry.lookup import is_file
+from vrbench.registry.plugins import Registry, installed
+from vrbench.store.files import Journal
+from vrbench.study.results import Results
+from vrbench.study.session import Session
+
+
+def compare(
+    models: Any = None,
+    techniques: Any = None,
+    *,
+    budget: float | None = None,
+    n: int | None = None,
+    runs: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    timeout: float | None = None,
+    norm: float = 2.0,
+    rank_by: str = "asymptotic",
+    plugins: Iterable[str | Path] = (),
+    store: str | Path | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Results:
+    """Run each technique on each model that it applies to, judge the cells and rank them.
+
+    Models and techniques are objects, names, globs or sweeps, and a model may be a `.py` file;
+    None means all. `crude` always runs. Each cell gets `budget` CPU seconds (default 1), or else
+    `runs` runs of size `n`, which makes estimates and verdicts depend on `seed` alone.
+
+    `plugins` are files to load, `store` is a folder to keep the run in as it goes, and `executor`
+    is a `concurrent.futures.Executor` or Dask client to use instead of `jobs` local workers.
+    """
+    settings = make_settings(
+        budget=budget, n=n, runs=runs, seed=seed, timeout=timeout, norm=norm, rank_by=rank_by
+    )
+    count_jobs(jobs)
+    models = listed(models)
+    session = prepare(registry_for(models, plugins), models, techniques, settings)
+    if store is not None:
+        session.journal = Journal.create(store, session.run.plan)
+    return session.finish(jobs, executor, progress)
+
+
+def registry_for(models: list[Any], plugins: Iterable[str | Path]) -> Registry:
+    """The installed plugins and the files named; files never stay loaded for a later call."""
+    paths = [*listed(plugins), *filter(is_file, models)]
+    return Registry(paths) if paths else installed()
+
+
+def prepare(registry: Registry, models: list[Any], techniques: Any, settings: Settings) -> Session:
+    crossing = cross(registry, models, techniques, settings)
+    return Session(registry, crossing, Run(crossing.plan), strict=bool(models))

@@ -1,0 +1,66 @@
+"""Finishing or repeating a stored run, with the code that it was measured with."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+
+from vrbench.errors import PluginWarning, UsageError
+from vrbench.plan.crossing import Crossing, provenance
+from vrbench.plan.fingerprint import fingerprint
+from vrbench.records import Plan, Run
+from vrbench.registry.lookup import resolve_models, resolve_techniques
+from vrbench.registry.plugins import Registry
+from vrbench.study.session import Session
+
+
+def resume(run: Run, plugins: Iterable[str] = ()) -> Session:
+    registry, crossing = _recover(run.plan, plugins)
+    return Session(registry, crossing, run, strict=False)
+
+
+def replay(original: Run, plugins: Iterable[str] = ()) -> Session:
+    registry, crossing = _recover(original.plan, plugins)
+    plan = replace(original.plan, **provenance(registry))
+    return Session(registry, crossing, Run(plan), original=original, strict=False)
+
+
+def workplace(plan: Plan) -> str:
+    """Where the run's relative paths lead from: its own folder, unless that has gone."""
+    return plan.folder if os.path.isdir(plan.folder) else os.getcwd()
+
+
+def _recover(plan: Plan, plugins: Iterable[str]) -> tuple[Registry, Crossing]:
+    """Find the plan's models and techniques again. `plugins` replace files of the same name."""
+    given = {Path(each).name: each for each in plugins}
+    stored = [_locate(file, plan) for file in plan.files if Path(file).name not in given]
+    registry = Registry([*stored, *given.values()])
+    codes = {cell.technique: cell.fingerprint for model in plan.models for cell in model.cells}
+    try:
+        models = {m.name: resolve_models(registry, m.name)[0].model for m in plan.models}
+        techniques = {name: resolve_techniques(registry, name)[0] for name in codes}
+    except UsageError as error:
+        raise UsageError(
+            f"the run needs what is not here: {error} Load its file with -p."
+        ) from None
+    changed = [
+        f"model {m.name!r}" for m in plan.models if fingerprint(models[m.name]) != m.fingerprint
+    ]
+    changed += [f"technique {k!r}" for k, v in techniques.items() if fingerprint(v) != codes[k]]
+    if changed:
+        raise UsageError(
+            f"the code or data of {', '.join(changed[:5])} has changed since this run was stored, "
+            "and two versions are never mixed. Restore it, or start a new run."
+        )
+    for name, now in provenance(registry)["versions"].items():
+        if plan.versions.get(name, now) != now:
+            message = f"the run used {name} {plan.versions[name]}, and this is {now}"
+            warnings.warn(message, PluginWarning, stacklevel=2)
+    return registry, Crossing(plan, models, techniques)
+
+
+def _locate(file: str, plan: Plan) -> str:
+    """A plugin file where it was, or in the same place within a project that has moved."""
+    moved = not os.path.exists(file) and Path(file).is_relative_to(plan.folder)
+    return str(Path(file).relative_to(plan.folder)) if moved else file

@@ -1,0 +1,32 @@
+"""A progress bar on standard error, where that is a terminal or a notebook."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Advance = Callable[[float, float], None]  # done, total
+
+
+@contextmanager
+def progress_bar(title: str, show: bool | None) -> Iterator[Advance]:
+    """`show=None` shows it to a person, and keeps it out of logs."""
+    from rich import progress
+    from rich.console import Console
+
+    console = Console(stderr=True)
+    watched = console.is_terminal or console.is_jupyter
+    columns = (
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.TaskProgressColumn(),
+        progress.TimeRemainingColumn(),
+    )
+    with progress.Progress(
+        *columns,
+        console=console,
+        transient=watched,
+        refresh_per_second=4,
+        redirect_stdout=False,
+        disable=not (watched if show is None else show),
+    ) as bar:
+        task = bar.add_task(title, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)

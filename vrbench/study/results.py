@@ -1,0 +1,150 @@
+"""The outcome of a comparison."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Self
+
+from vrbench.errors import UsageError, suggest
+from vrbench.interface.models import changed, configure, declaration, is_model
+from vrbench.interface.parameters import label, literal, show
+from vrbench.judge.cells import FIELDS, Cell
+from vrbench.judge.verdicts import judge
+from vrbench.names import parse, split
+from vrbench.plan.settings import make_settings
+from vrbench.records import Run
+from vrbench.registry.plugins import Registry, installed
+from vrbench.report.formats import FORMATS, renderer
+from vrbench.store import files
+
+
+class Results:
+    """Judged cells: `results[model, technique]` is one, and iterating gives all, best first."""
+
+    def __init__(self, run: Run, registry: Registry | None = None) -> None:
+        self._run, self._registry = run, registry
+        self._tables = judge(run)
+        self.cells: tuple[Cell, ...] = tuple(c for table in self._tables for c in table.cells)
+        self._index = {t.plan.name: {c.technique: c for c in t.cells} for t in self._tables}
+
+    @classmethod
+    def load(cls, path: str | Path) -> Self:
+        """A stored run, judged anew. Its plugins need not be installed."""
+        return cls(files.load(path))
+
+    def save(self, path: str | Path) -> None:
+        """Write the raw measurements as a stored run."""
+        files.save(self._run, path)
+
+    @property
+    def seed(self) -> int:
+        return self._run.plan.settings.seed
+
+    @property
+    def complete(self) -> bool:
+        """False for a run that was interrupted."""
+        tables = self._tables
+        return len(tables) == len(self._run.plan.models) and all(t.complete for t in tables)
+
+    @property
+    def failures(self) -> list[Cell]:
+        """The cells that are biased, failed or timed out."""
+        return [cell for cell in self.cells if cell.failed]
+
+    def best(self, model: Any = None) -> Cell:
+        """The first-ranked cell of a model; the model may be left out if there is only one."""
+        if model is None and len(self._index) != 1:
+            raise KeyError(f"name one of the models: {', '.join(self._index)}")
+        name = next(iter(self._index)) if model is None else _match("model", model, self._index)
+        for cell in self._index[name].values():
+            if cell.rank == 1:
+                return cell
+        raise KeyError(f"no technique is trusted on {name}")
+
+    def reranked(self, *, norm: float | None = None, rank_by: str | None = None) -> Self:
+        """The same measurements, judged by another norm or criterion."""
+        old = self._run.plan.settings
+        new = make_settings(norm=old.norm if norm is None else norm, rank_by=rank_by or old.rank_by)
+        plan = replace(self._run.plan, settings=replace(old, norm=new.norm, rank_by=new.rank_by))
+        return type(self)(Run(plan, self._run.records), self._registry)
+
+    def render(self, format: str = "table") -> Any:
+        """A report: text, or bytes for a picture."""
+        if choose_format(format, None, self._registry) in FORMATS:
+            return renderer(format)(self._run.plan, self._tables)
+        return _plugin_formats(self._registry)[format](self)
+
+    def write(self, path: str | Path, format: str | None = None) -> None:
+        """Save a report; by default the file's ending chooses the format."""
+        report = self.render(choose_format(format, path, self._registry))
+        data = report.encode(errors="replace") if isinstance(report, str) else report
+        files.write_whole(Path(path), data)
+
+    def to_pandas(self) -> Any:
+        """A data frame with one row for each cell."""
+        try:
+            import pandas
+        except ImportError:
+            raise UsageError("to_pandas needs pandas: pip install pandas") from None
+        return pandas.DataFrame([cell.as_dict() for cell in self.cells], columns=list(FIELDS))
+
+    def __getitem__(self, key: tuple[Any, Any]) -> Cell:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise KeyError(f"write results[model, technique], not results[{key!r}]")
+        cells = self._index[_match("model", key[0], self._index)]
+        return cells[_match("technique", key[1], cells)]
+
+    def __contains__(self, key: tuple[Any, Any]) -> bool:
+        try:
+            self[key]
+        except KeyError:
+            return False
+        return True
+
+    def __iter__(self) -> Iterator[Cell]:
+        return iter(self.cells)
+
+    def __len__(self) -> int:
+        return len(self.cells)
+
+    def __repr__(self) -> str:
+        return str(self.render()).rstrip()
+
+
+def choose_format(name: str | None, path: str | Path | None, registry: Registry | None) -> str:
+    """The format asked for, or else the one that the file's ending stands for."""
+    ending = Path(path).suffix.lower() if path else ""
+    if name is None:
+        by_ending = (key for key, (*_, endings) in FORMATS.items() if ending in endings)
+        name = next(by_ending, ending[1:] or "table")
+    if name not in FORMATS and name not in (extra := _plugin_formats(registry)):
+        known = [*FORMATS, *extra]
+        raise UsageError(f"no format named {name!r}.{suggest(name, known)} Use {', '.join(known)}.")
+    return name
+
+
+def _plugin_formats(registry: Registry | None) -> dict[str, Any]:
+    offers = (registry or installed()).hook.vrbench_formats()
+    return {name: function for offer in offers for name, function in offer.items()}
+
+
+def _match(kind: str, key: Any, known: Mapping[str, Any]) -> str:
+    """The name that an object, another spelling, or a name without its parameters stands for."""
+    if is_model(key):
+        key = label(declaration(key).name, changed(configure(key, {})))
+    name = str(getattr(key, "name", key))
+    if name in known:
+        return name
+    for same in (_spelling, lambda text: text if text == name else text.partition("[")[0]):
+        if len(found := [each for each in known if same(each) == same(name)]) == 1:
+            return found[0]
+    raise KeyError(f"no {kind} {name!r} in these results.{suggest(name, known)}")
+
+
+def _spelling(name: str) -> Any:
+    try:
+        specs = [parse(part) for part in split(name.replace("_", "-"), "+")]
+    except UsageError:
+        return name
+    values = ({k: show(literal(v[0])) for k, v in spec.values.items()} for spec in specs)
+    return sorted((s.name, sorted(v.items())) for s, v in zip(specs, values, strict=True))

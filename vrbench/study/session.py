@@ -1,0 +1,85 @@
+"""Carrying a plan through measuring, storing and judging."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from vrbench.errors import PluginWarning, ShapeError, describe
+from vrbench.judge.verdicts import suspects
+from vrbench.measure.backends import open_backend
+from vrbench.measure.schedule import Schedule
+from vrbench.plan.crossing import Crossing
+from vrbench.records import Facts, Record, Round, Run
+from vrbench.registry.plugins import Registry
+from vrbench.store.files import Journal
+from vrbench.study.progress import Advance, progress_bar
+from vrbench.study.results import Results
+
+
+@dataclass
+class Session:
+    """After an interruption, `run` holds what was finished."""
+
+    registry: Registry
+    crossing: Crossing
+    run: Run
+    journal: Journal | None = None
+    original: Run | None = None  # the run to replay
+    strict: bool = True  # a misshapen model is bad input, and not just a failed row
+
+    def finish(
+        self, jobs: int | None = None, executor: Any = None, progress: bool | None = None
+    ) -> Results:
+        plan = self.run.plan
+        self._total = len(plan.models) * (plan.settings.rounds + 1)
+        self._done = sum(isinstance(record, Round) for record in self.run.records)
+        try:
+            with (
+                open_backend(jobs, executor) as backend,
+                progress_bar("measuring", progress) as bar,
+            ):
+                schedule = Schedule(self.crossing, self.run, backend, self.original)
+                self._take(schedule.look(), bar)
+                self._take(self._stored_pilots(), bar)
+                self._take(schedule.measure(), bar)
+                doubtful = suspects(self.run)
+                self._total += plan.settings.rounds * sum(map(bool, doubtful.values()))
+                self._take(schedule.confirm(doubtful), bar)
+        except ShapeError:
+            if self.journal and not self._done:
+                self.journal.discard()
+            raise
+        finally:
+            if self.journal:
+                self.journal.close()
+        results = self.results()
+        self._notify("vrbench_finished", results=results)
+        return results
+
+    def results(self) -> Results:
+        return Results(self.run, self.registry)
+
+    def _take(self, records: Iterable[Record], bar: Advance) -> None:
+        for record in records:
+            fault = record.fault if isinstance(record, Facts) else None
+            if fault and fault.kind == "shape" and self.strict:
+                raise ShapeError(fault.message)
+            self.run.add(record)
+            if self.journal:
+                self.journal.append(record)
+            if isinstance(record, Round):
+                self._done += 1
+                bar(self._done, self._total)
+                self._notify("vrbench_progress", done=self._done, total=self._total)
+
+    def _stored_pilots(self) -> list[Record]:
+        """A replay keeps the pilots, and with them the sizes and the cells found too slow."""
+        records = self.original.records if self.original else []
+        return [each for each in records if isinstance(each, Round) and each.phase == "pilot"]
+
+    def _notify(self, hook: str, **arguments: Any) -> None:
+        try:
+            getattr(self.registry.hook, hook)(**arguments)
+        except (Exception, SystemExit) as error:
+            warnings.warn(f"a {hook} hook failed: {describe(error)}", PluginWarning, stacklevel=2)
