@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from vrbench.errors import EstimationError as EstimationError
     from vrbench.errors import NotApplicable as NotApplicable
     from vrbench.errors import UsageError as UsageError
     from vrbench.interface.capabilities import Conditional as Conditional
@@ -46,12 +47,14 @@ if TYPE_CHECKING:
     from vrbench.registry.lookup import get_model as get_model
     from vrbench.registry.lookup import get_technique as get_technique
     from vrbench.study.comparison import compare as compare
+    from vrbench.study.estimation import Answer as Answer
+    from vrbench.study.estimation import estimate as estimate
     from vrbench.study.results import Results as Results
 
 __version__ = "0.1.0"
 
 _PUBLIC = {
-    "errors": "NotApplicable UsageError",
+    "errors": "EstimationError NotApplicable UsageError",
     "interface.capabilities": "Conditional Controlled LimitState Sampled Streamed UnitCube has",
     "interface.decorators": "model rare_event simulation",
     "interface.models": "Reference derive",
@@ -66,6 +69,7 @@ _PUBLIC = {
     "kit.weights": "Weights",
     "registry.lookup": "get_model get_technique",
     "study.comparison": "compare",
+    "study.estimation": "Answer estimate",
     "study.results": "Results",
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names.split()}

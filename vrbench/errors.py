@@ -16,6 +16,10 @@ class NotApplicable(Exception):
     """Raised by a technique that finds it cannot serve a model: the pair is skipped, not failed."""
 
 
+class EstimationError(RuntimeError):
+    """`estimate` has no answer to give: the model failed, or no technique can be trusted."""
+
+
 class PluginWarning(UserWarning):
     """A plugin did not load, or claims a name that another has."""
 

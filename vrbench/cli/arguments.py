@@ -84,6 +84,43 @@ def _list(parser: _Parser) -> None:
     parser.add_argument("name", nargs="?", metavar="NAME", help="a model, technique or FILE.py")
 
 
+def _diff(parser: _Parser) -> None:
+    parser.add_argument("old", metavar="RUN", help="the earlier run")
+    parser.add_argument("new", metavar="RUN", nargs="?", help="the later one (default: latest)")
+
+
+def _combine(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("--combine", action="store_true", help="search stacks of techniques, and rank the best")
+    add(
+        "--search-budget", type=float, metavar="SECONDS",
+        help="CPU seconds per model for that search (default: 10 x budget)",
+    )  # fmt: skip
+
+
+def _estimate(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL", help="a name, name[key=value,...] or a FILE.py with one model")
+    add("--rel-error", type=float, metavar="E", help="the half-width wanted, over the estimate")
+    add("--abs-error", type=float, metavar="E", help="the half-width wanted")
+    add("--confidence", type=float, default=0.95, metavar="C", help="(default: 0.95)")
+    add("--max-seconds", type=float, default=600.0, metavar="S", help="to wait (default: 600)")
+    add("--budget", type=float, metavar="SECONDS", help="per finalist of the comparison (0.2)")
+    add("--seed", type=int, metavar="S", help="the root seed (default: a fresh one)")
+    add("--format", choices=("table", "json"), default="table")
+
+
+def _new(parser: _Parser) -> None:
+    parser.add_argument("name", metavar="NAME", help="the folder, and the name of the package")
+
+
+def _check(parser: _Parser) -> None:
+    parser.add_argument(
+        "targets", nargs="*", metavar="PLUGIN",
+        help="a plugin, model or technique by name, or a FILE.py (default: all installed)",
+    )  # fmt: skip
+
+
 _Adder = Callable[[_Parser], None]
 
 # command: (handler, summary, arguments)
@@ -91,7 +128,7 @@ COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
     "compare": (
         "measuring:compare",
         "cross models with techniques, test for bias, and rank by efficiency",
-        (_compare, _techniques, _plugins, _ranking, _output, _workers, _store),
+        (_compare, _techniques, _plugins, _combine, _ranking, _output, _workers, _store),
     ),
     "list": ("listing:main", "show models and techniques, and which pair", (_list, _plugins)),
     "run": ("collections:main", "run exp_*.py collections through pytest", ()),
@@ -110,6 +147,14 @@ COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
         "repeat a stored run with the same seeds and sizes",
         (_stored_run, _plugins, _output, _workers),
     ),
+    "diff": ("diffing:main", "show what changed between two stored runs", (_diff, _store)),
+    "estimate": (
+        "estimating:main",
+        "find the best technique, and run it to a target error",
+        (_estimate, _techniques, _plugins, _workers),
+    ),
+    "new": ("scaffolding:main", "write an installable plugin package", (_new,)),
+    "check": ("checking:main", "test a plugin's conformance", (_check, _plugins)),
 }
 
 

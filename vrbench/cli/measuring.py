@@ -3,12 +3,14 @@
 import os
 import sys
 from argparse import Namespace
-from contextlib import chdir, closing
+from collections.abc import Iterator
+from contextlib import chdir, closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from vrbench.cli import say, show
 from vrbench.errors import UsageError
-from vrbench.measure.backends import connect
+from vrbench.measure.backends import connect, keep_workers
 from vrbench.plan.settings import count_jobs, make_settings
 from vrbench.records import Run
 from vrbench.registry.plugins import Registry
@@ -17,6 +19,7 @@ from vrbench.store import files
 from vrbench.study import continuation
 from vrbench.study.comparison import prepare, registry_for
 from vrbench.study.results import Results, choose_format
+from vrbench.study.search import Searcher
 from vrbench.study.session import Session
 
 _START_UP_SECONDS = 3.0
@@ -33,7 +36,11 @@ def compare(args: Namespace) -> int:
         rank_by=args.rank_by or "asymptotic",
     )
     registry = registry_for(args.models, args.plugin)
-    return _finish(prepare(registry, args.models, args.technique, settings), args)
+    with _ready(args, registry) as executor:
+        searching = args.combine or args.search_budget is not None
+        searcher = Searcher(args.search_budget, args.jobs, executor, say) if searching else None
+        session = prepare(registry, args.models, args.technique, settings, searcher)
+        return _finish(session, args, executor)
 
 
 def report(args: Namespace) -> int:
@@ -58,13 +65,16 @@ def resume(args: Namespace) -> int:
         with _where_it_ran(run, args):
             session = continuation.resume(run, args.plugin)
             session.journal = journal
-            return _finish(session, args)
+            with _ready(args, session.registry) as executor:
+                return _finish(session, args, executor)
 
 
 def replay(args: Namespace) -> int:
     original = files.load(files.find(args.run, args.store))
     with _where_it_ran(original, args):
-        return _finish(continuation.replay(original, args.plugin), args)
+        session = continuation.replay(original, args.plugin)
+        with _ready(args, session.registry) as executor:
+            return _finish(session, args, executor)
 
 
 def _where_it_ran(run: Run, args: Namespace) -> chdir[str]:
@@ -74,20 +84,27 @@ def _where_it_ran(run: Run, args: Namespace) -> chdir[str]:
     return chdir(continuation.workplace(run.plan))
 
 
-def _finish(session: Session, args: Namespace) -> int:
-    _check_output(args, session.registry)
-    jobs = count_jobs(args.jobs)
-    with connect(args.scheduler, session.registry.hook) as executor:
-        journal = session.journal or files.Journal.create(args.store, session.run.plan)
-        session.journal = journal
-        say(f"{_forecast(session.run, None if executor else jobs)} Storing in {journal.path}")
-        try:
-            results = session.finish(args.jobs, executor)
-        except KeyboardInterrupt:
-            if len(results := session.results()):
-                _deliver(results, args)
-            say(f"Interrupted. `vrbench resume {journal.path}` finishes the run.")
-            return 130
+@contextmanager
+def _ready(args: Namespace, registry: Registry) -> Iterator[Any]:
+    """Check the options that could spoil a long run, and give the executor."""
+    _check_output(args, registry)
+    count_jobs(args.jobs)
+    with connect(args.scheduler, registry.hook) as executor, keep_workers():
+        yield executor
+
+
+def _finish(session: Session, args: Namespace, executor: Any) -> int:
+    journal = session.journal or files.Journal.create(args.store, session.run.plan)
+    session.journal = journal
+    jobs = None if executor else count_jobs(args.jobs)
+    say(f"{_forecast(session.run, jobs)} Storing in {journal.path}")
+    try:
+        results = session.finish(args.jobs, executor)
+    except KeyboardInterrupt:
+        if len(results := session.results()):
+            _deliver(results, args)
+        say(f"Interrupted. `vrbench resume {journal.path}` finishes the run.")
+        return 130
     return _deliver(results, args)
 
 

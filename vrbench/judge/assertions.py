@@ -29,12 +29,12 @@ class Assertions:
         """
         __tracebackhide__ = True
         self.assert_unbiased()
-        mine, noise = _log(self, "efficiency")
+        mine, noise = log_ratio(self, "efficiency")
         theirs, their_noise = 0.0, 0.0
         if other is not None:
             if other.technique != "crude" or other.failed:
                 other.assert_unbiased()
-            theirs, their_noise = _log(other, "efficiency")
+            theirs, their_noise = log_ratio(other, "efficiency")
         lead, stderr = mine - theirs, math.hypot(noise, their_noise)
         if not lead - _Z_BETTER * stderr > math.log(by):
             low, high = (math.exp(lead + z * stderr) for z in (-1.96, 1.96))
@@ -74,7 +74,7 @@ class Assertions:
             gap, allowed = self.estimate - figure, rel * abs(figure) + 16 * math.ulp(figure)
             noise = math.hypot(self.stderr, stderr)
         else:
-            value, noise = _log(self, field)
+            value, noise = log_ratio(self, field)
             gap, allowed = value - math.log(figure), math.log1p(rel)
             noise = math.hypot(noise, stderr / figure)
         if not abs(gap) <= allowed + _Z * noise:
@@ -83,7 +83,7 @@ class Assertions:
             raise _failure(self, f"{found}, not {figure:.10g}{distance}")
 
 
-def _log(cell: Any, field: str) -> tuple[float, float]:
+def log_ratio(cell: Any, field: str) -> tuple[float, float]:
     """The logarithm of a ratio, and its standard error."""
     __tracebackhide__ = True
     value, low, high = (getattr(cell, field + end) for end in ("", "_low", "_high"))

@@ -18,6 +18,8 @@ class Detail:
     errors: tuple[float, ...] = ()  # the L_p error there
     errors_low: tuple[float, ...] = ()
     errors_high: tuple[float, ...] = ()
+    bias: float = 0.0  # at the largest size, if significant
+    max_n: int = 0
     traceback: str = ""
 
 

@@ -217,4 +217,5 @@ def _detail(evidence: Evidence, own: Performance) -> Detail:
     points = own.curve.points if own.curve else ()
     seconds = {rung.n: rung.seconds for rung in evidence.sample.rungs}
     errors = (tuple(_exp(p.log_error + z * p.variance**0.5) for p in points) for z in (0, -2, 2))
-    return Detail(tuple(seconds[p.n] for p in points), next(errors), next(errors), next(errors))
+    times, largest = tuple(seconds[p.n] for p in points), evidence.sample.cell.max_n
+    return Detail(times, next(errors), next(errors), next(errors), own.bias, largest)

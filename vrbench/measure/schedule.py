@@ -3,8 +3,10 @@
 What is left to do follows from the records alone, so starting and resuming are the same thing.
 """
 
+import itertools
 import os
 import sys
+import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -17,9 +19,20 @@ from vrbench.measure.seeds import generator
 from vrbench.measure.shipping import pack
 from vrbench.plan import sizes
 from vrbench.plan.crossing import Crossing
-from vrbench.records import ModelPlan, Phase, Record, Run
+from vrbench.records import ModelPlan, Phase, Record, Round, Run
 
 _ATTEMPTS = 3
+
+
+class Deadline:
+    """A moment on the wall clock."""
+
+    def __init__(self, seconds: float) -> None:
+        self._end = time.monotonic() + seconds
+
+    @property
+    def left(self) -> float:
+        return self._end - time.monotonic()
 
 
 class Schedule:
@@ -65,6 +78,17 @@ class Schedule:
             return self._order(model, "confirm", index, counts) if counts else None
 
         return self._drive(order)
+
+    def extra(self, model: ModelPlan, stage: Iterator[sizes.Counts]) -> Iterator[Round]:
+        """More main rounds of a model's only cell, one for each of the given counts."""
+        indices = itertools.count(len(self.run.rounds(model.name, "main")))
+
+        def order(model: ModelPlan) -> Order | None:
+            if (counts := next(stage, None)) is None:
+                return None
+            return self._order(model, "main", next(indices), {model.cells[0].technique: counts})
+
+        return (record for record in self._drive(order) if isinstance(record, Round))
 
     def _next_round(self, model: ModelPlan) -> Order | None:
         faults = self.run.faults(model)

@@ -3,7 +3,7 @@
 import os
 import platform
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -36,9 +36,23 @@ class Crossing:
 
 def cross(registry: Registry, models: Any, techniques: Any, settings: Settings) -> Crossing:
     """Plan every compatible pair. Choosing no model, or no technique, chooses all."""
-    chosen = choose_models(registry, listed(models))
-    asked = listed(techniques)
-    pool = choose_techniques(registry, asked)
+    models, techniques = listed(models), listed(techniques)
+    chosen, pool = choose_models(registry, models), choose_techniques(registry, techniques)
+    crossing = cross_chosen(registry, chosen, pool, settings, asked=bool(techniques))
+    if techniques and len(pool) > 1 and not models:
+        served = tuple(model for model in crossing.plan.models if len(model.cells) > 1)
+        return replace(crossing, plan=replace(crossing.plan, models=served))
+    return crossing
+
+
+def cross_chosen(
+    registry: Registry,
+    chosen: dict[str, Named],
+    pool: dict[str, Technique],
+    settings: Settings,
+    asked: bool = False,
+) -> Crossing:
+    """If the techniques were `asked` for by name, say why any of them does not apply."""
     _refuse_vast(len(chosen))
     codes = {name: fingerprint(technique) for name, technique in pool.items()}
     obstacles = {
@@ -65,8 +79,6 @@ def cross(registry: Registry, models: Any, techniques: Any, settings: Settings) 
     if len(pool) > 1 and asked and all(len(plan.cells) == 1 for plan in plans):
         technique, why = next(iter(plans[0].skipped.items()))
         raise UsageError(f"{technique} does not apply to {plans[0].name}: it {why}.")
-    if asked and len(pool) > 1 and not listed(models):
-        plans = [plan for plan in plans if len(plan.cells) > 1]
     plan = Plan(settings, tuple(plans), **provenance(registry))
     return Crossing(plan, {name: named.model for name, named in chosen.items()}, pool)
 

@@ -1,14 +1,17 @@
 """Formats for programs."""
 
+import csv
+import io
 import json
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from vrbench.judge.cells import Table
+from vrbench.judge.cells import FIELDS, Table
 from vrbench.records import Plan
-from vrbench.report import wording
+from vrbench.report import summary, wording
+from vrbench.report.text import printable
 
 FORMAT = 1
 
@@ -37,6 +40,7 @@ def render_json(plan: Plan, tables: Sequence[Table]) -> str:
             }
             for table in tables
         ],
+        "summary": [strict(asdict(each)) for each in summary.standings(tables)],
         "complete": len(tables) == len(plan.models) and all(table.complete for table in tables),
         **asdict(plan.settings),
         "created": plan.created,
@@ -44,3 +48,20 @@ def render_json(plan: Plan, tables: Sequence[Table]) -> str:
         "machine": plan.machine,
     }
     return json.dumps(document, indent=2, allow_nan=False) + "\n"
+
+
+def render_csv(plan: Plan, tables: Sequence[Table]) -> str:
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, lineterminator="\n")
+    writer.writerow(FIELDS)
+    for table in tables:
+        writer.writerows(map(_inert, strict(cell.as_dict()).values()) for cell in table.cells)
+    return buffer.getvalue()
+
+
+def _inert(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula; an apostrophe stops that."""
+    if not isinstance(value, str):
+        return value
+    text = printable(value)
+    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) else text

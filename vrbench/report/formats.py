@@ -12,6 +12,13 @@ Renderer = Callable[[Plan, Sequence[Table]], str | bytes]
 FORMATS = {
     "table": ("text", "render", (".txt",)),
     "json": ("data", "render_json", (".json",)),
+    "csv": ("data", "render_csv", (".csv",)),
+    "markdown": ("markup", "render_markdown", (".md", ".markdown")),
+    "latex": ("markup", "render_latex", (".tex",)),
+    "html": ("html", "render", (".html", ".htm")),
+    "pdf": ("plots", "render_pdf", (".pdf",)),
+    "svg": ("plots", "render_svg", (".svg",)),
+    "png": ("plots", "render_png", (".png",)),
 }
 
 

@@ -8,13 +8,14 @@ from tabulate import tabulate
 from vrbench.judge.cells import Table
 from vrbench.records import Plan
 from vrbench.report import wording
+from vrbench.report.sections import Section, sections
 
 WIDTH = 100
 
 
 def render(plan: Plan, tables: Sequence[Table]) -> str:
     parts = [paragraph(wording.caption(plan.settings))]
-    parts += [_table(table, plan) for table in tables]
+    parts += map(_section, sections(plan, tables))
     return "\n\n".join(parts) + "\n"
 
 
@@ -41,8 +42,8 @@ def printable(text: str) -> str:
     return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
 
 
-def _table(table: Table, plan: Plan) -> str:
-    lines = [paragraph(f"{table.plan.name}: {wording.known_value(table)}", rest="  ")]
-    lines.append(grid(wording.HEADERS, [wording.row(cell) for cell in table.cells], flexible=1))
-    lines += [paragraph(note, "* ", "  ") for note in wording.notes(table)]
-    return "\n".join([*lines, paragraph(wording.advice(table, plan.settings))])
+def _section(section: Section) -> str:
+    names = list(section.headers).index("technique")
+    lines = [paragraph(section.heading, rest="  "), grid(section.headers, section.rows, names)]
+    lines += [paragraph(note, "* ", "  ") for note in section.notes]
+    return "\n".join([*lines, paragraph(section.closing)])

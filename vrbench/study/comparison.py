@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from vrbench.measure.backends import keep_workers
 from vrbench.plan.crossing import cross, listed
 from vrbench.plan.settings import count_jobs, make_settings
 from vrbench.records import Run, Settings
@@ -11,6 +12,7 @@ from vrbench.registry.lookup import is_file
 from vrbench.registry.plugins import Registry, installed
 from vrbench.store.files import Journal
 from vrbench.study.results import Results
+from vrbench.study.search import Searcher
 from vrbench.study.session import Session
 
 
@@ -26,6 +28,8 @@ def compare(
     timeout: float | None = None,
     norm: float = 2.0,
     rank_by: str = "asymptotic",
+    combine: bool = False,
+    search_budget: float | None = None,
     plugins: Iterable[str | Path] = (),
     store: str | Path | None = None,
     executor: Any = None,
@@ -37,6 +41,9 @@ def compare(
     None means all. `crude` always runs. Each cell gets `budget` CPU seconds (default 1), or else
     `runs` runs of size `n`, which makes estimates and verdicts depend on `seed` alone.
 
+    With `combine`, a search of `search_budget` CPU seconds per model (default: ten budgets) picks
+    the best stacks of those techniques, and only they are measured.
+
     `plugins` are files to load, `store` is a folder to keep the run in as it goes, and `executor`
     is a `concurrent.futures.Executor` or Dask client to use instead of `jobs` local workers.
     """
@@ -45,10 +52,13 @@ def compare(
     )
     count_jobs(jobs)
     models = listed(models)
-    session = prepare(registry_for(models, plugins), models, techniques, settings)
-    if store is not None:
-        session.journal = Journal.create(store, session.run.plan)
-    return session.finish(jobs, executor, progress)
+    registry = registry_for(models, plugins)
+    with keep_workers():
+        searcher = Searcher(search_budget, jobs, executor) if combine or search_budget else None
+        session = prepare(registry, models, techniques, settings, searcher)
+        if store is not None:
+            session.journal = Journal.create(store, session.run.plan)
+        return session.finish(jobs, executor, progress)
 
 
 def registry_for(models: list[Any], plugins: Iterable[str | Path]) -> Registry:
@@ -57,6 +67,12 @@ def registry_for(models: list[Any], plugins: Iterable[str | Path]) -> Registry:
     return Registry(paths) if paths else installed()
 
 
-def prepare(registry: Registry, models: list[Any], techniques: Any, settings: Settings) -> Session:
-    crossing = cross(registry, models, techniques, settings)
+def prepare(
+    registry: Registry,
+    models: list[Any],
+    techniques: Any,
+    settings: Settings,
+    searcher: Searcher | None,
+) -> Session:
+    crossing = (searcher.cross if searcher else cross)(registry, models, techniques, settings)
     return Session(registry, crossing, Run(crossing.plan), strict=bool(models))

@@ -8,7 +8,7 @@ from typing import Any, Self
 from vrbench.errors import UsageError, suggest
 from vrbench.interface.models import changed, configure, declaration, is_model
 from vrbench.interface.parameters import label, literal, show
-from vrbench.judge.cells import FIELDS, Cell
+from vrbench.judge.cells import FIELDS, Cell, Table
 from vrbench.judge.verdicts import judge
 from vrbench.names import parse, split
 from vrbench.plan.settings import make_settings
@@ -53,13 +53,10 @@ class Results:
 
     def best(self, model: Any = None) -> Cell:
         """The first-ranked cell of a model; the model may be left out if there is only one."""
-        if model is None and len(self._index) != 1:
-            raise KeyError(f"name one of the models: {', '.join(self._index)}")
-        name = next(iter(self._index)) if model is None else _match("model", model, self._index)
-        for cell in self._index[name].values():
-            if cell.rank == 1:
-                return cell
-        raise KeyError(f"no technique is trusted on {name}")
+        table = self._table(model)
+        if not table.cells or table.cells[0].rank is None:
+            raise KeyError(f"no technique is trusted on {table.plan.name}")
+        return table.cells[0]
 
     def reranked(self, *, norm: float | None = None, rank_by: str | None = None) -> Self:
         """The same measurements, judged by another norm or criterion."""
@@ -79,6 +76,13 @@ class Results:
         report = self.render(choose_format(format, path, self._registry))
         data = report.encode(errors="replace") if isinstance(report, str) else report
         files.write_whole(Path(path), data)
+
+    def plot(self, model: Any = None) -> Any:
+        """One model's ranking and error curves, as a Matplotlib figure to restyle or save."""
+        from vrbench.report import plots
+
+        table = self._table(model)
+        return plots.compose([plots.model_panel(table, self._run.plan, plots.styles(self._tables))])
 
     def to_pandas(self) -> Any:
         """A data frame with one row for each cell."""
@@ -109,6 +113,19 @@ class Results:
 
     def __repr__(self) -> str:
         return str(self.render()).rstrip()
+
+    def _repr_html_(self) -> str:
+        from vrbench.report.html import render_tables
+
+        return render_tables(self._run.plan, self._tables)
+
+    def _table(self, model: Any) -> Table:
+        if model is None and len(self._tables) != 1:
+            raise KeyError(f"name one of the models: {', '.join(self._index)}")
+        names = list(self._index)
+        return self._tables[
+            0 if model is None else names.index(_match("model", model, self._index))
+        ]
 
 
 def choose_format(name: str | None, path: str | Path | None, registry: Registry | None) -> str:

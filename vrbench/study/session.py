@@ -27,6 +27,7 @@ class Session:
     journal: Journal | None = None
     original: Run | None = None  # the run to replay
     strict: bool = True  # a misshapen model is bad input, and not just a failed row
+    observed: bool = True  # by plugins' hooks
 
     def finish(
         self, jobs: int | None = None, executor: Any = None, progress: bool | None = None
@@ -80,6 +81,7 @@ class Session:
 
     def _notify(self, hook: str, **arguments: Any) -> None:
         try:
-            getattr(self.registry.hook, hook)(**arguments)
+            if self.observed:
+                getattr(self.registry.hook, hook)(**arguments)
         except (Exception, SystemExit) as error:
             warnings.warn(f"a {hook} hook failed: {describe(error)}", PluginWarning, stacklevel=2)
