@@ -1,0 +1,1 @@
+"""Control variates: regression on side outputs of known mean."""
