@@ -1,0 +1,1 @@
+"""Project networks: the longest path through activities of random duration."""

@@ -1,0 +1,1 @@
+"""Reading a project from a file."""
