@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 import vrbench as vb
+from vrbench_models.queues.busy_period import size_classes
+from vrbench_models.ranges import check_range
 
 # Little's law pairs each customer average with a time average.
 _COUNTERPARTS = {"wait": "queue", "queue": "wait", "sojourn": "number", "number": "sojourn"}
@@ -24,8 +27,8 @@ class _SteadyQueue:
     lead: ClassVar[int] = 8
 
     def __post_init__(self) -> None:
-        if not 1e-50 <= self.service <= 1e50:
-            raise ValueError(f"service must be a rate from 1e-50 to 1e50, not {self.service!r}")
+        check_range(self, "arrival", 1e-50, 1e50)
+        check_range(self, "service", 1e-50, 1e50)
         if not 1e-6 <= self._load <= 0.999:
             raise ValueError(
                 f"arrival must be from 1e-6 to 0.999 times service, as a steady state needs a "
@@ -48,6 +51,14 @@ class _SteadyQueue:
     def controlled(self, streams: vb.Streams) -> tuple[vb.Array, vb.Array]:
         totals = self._totals(streams)
         return totals[:, :2], totals[:, 2:4]
+
+    @property
+    def stratum_probabilities(self) -> vb.Array:
+        return size_classes(self._load, self._power)[1]
+
+    def classified(self, streams: vb.Streams) -> tuple[vb.Array, NDArray[np.int64]]:
+        totals, classes = self._totals(streams), size_classes(self._load, self._power)[0]
+        return totals[:, :2], classes.take(totals[:, 4].astype(np.intp), mode="clip")
 
     def long_run(self, n: int, batches: int, rng: np.random.Generator) -> tuple[vb.Array, vb.Array]:
         """From empty, in batches of equally many customers; a cycle has 1 / (1 - load) of them."""
@@ -101,7 +112,7 @@ class MM1Steady(_SteadyQueue):
     One replication is one cycle, from an arrival that finds the system empty to the next. It gives
     the total delay, and the customers served or the time taken. The answer is the ratio of their
     means, so crude sampling is the regenerative method. The controls are the cycle's sums of
-    centred interarrival and service times.
+    centred interarrival and service times, and its stratum is set by the customers that it serves.
     """
 
 
@@ -118,8 +129,7 @@ class MG1Steady(_SteadyQueue):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if not 0.3 <= self.shape <= 100:
-            raise ValueError(f"shape must be from 0.3 to 100, not {self.shape!r}")
+        check_range(self, "shape", 0.3, 100)
 
     @property
     def _power(self) -> float:

@@ -1,0 +1,1 @@
+"""Derivatives and minimisers of a mean that depends on a parameter."""

@@ -1,0 +1,1 @@
+"""Estimators that run a model along a parameter: derivatives and minimisers."""

@@ -1,0 +1,1 @@
+"""Estimators of long-run averages."""

@@ -1,0 +1,143 @@
+"""The difference or the ratio of two models' answers, as a model."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from vrbench.errors import UsageError
+from vrbench.interface.capabilities import declares
+from vrbench.interface.models import (
+    Declaration,
+    Reference,
+    changed,
+    checked,
+    declaration,
+    is_model,
+    truth_of,
+)
+from vrbench.interface.parameters import REQUIRED, checked_name, label
+from vrbench.kit.compiled import Array
+from vrbench.kit.moments import blocks
+from vrbench.registry.lookup import get_model
+
+
+@dataclass(frozen=True)
+class _System:
+    """One side of a pair. As a parameter it shows as its name, which can be read back."""
+
+    model: Any
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class _Pair:
+    """Two systems, sampled independently. Its parameters `a` and `b` are the systems."""
+
+    __vrbench__: Declaration
+    _is_linear: bool
+
+    def __init_subclass__(cls) -> None:
+        cls.__vrbench__ = Declaration(cls.__name__, dict.fromkeys("ab", REQUIRED), None, cls, cls)
+
+    def __init__(self, a: Any, b: Any, name: str | None = None) -> None:
+        self.parameters = {"a": _system("a", a), "b": _system("b", b)}
+        if name is not None:
+            self.__name__, build = checked_name(name), partial(type(self), name=name)
+            self.__vrbench__ = Declaration(name, self.parameters, None, build, self)
+        self._is_scalar = self._is_linear and not any(declares(s, "estimand") for s in self.systems)
+        if not self._is_scalar:
+            self.estimand = self._of_means
+
+    def __repr__(self) -> str:
+        return f"<model {label(self.__vrbench__.name, self.parameters)}>"
+
+    @property
+    def systems(self) -> tuple[Any, Any]:
+        return self.parameters["a"].model, self.parameters["b"].model
+
+    def contrast(self, first: Array, second: Array) -> Array:
+        """The pair's responses, from those of its systems."""
+        return first - second if self._is_scalar else np.vstack([first.T, second.T]).T
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        return self.contrast(*(_sample(system, n, rng) for system in self.systems))
+
+    def truth(self) -> Reference | None:
+        a, b = map(truth_of, self.systems)
+        if a is None or b is None:
+            return None
+        value, stderr = self._known(a, b)
+        return Reference(
+            value, stderr, "; ".join(dict.fromkeys(filter(None, (a.source, b.source))))
+        )
+
+    def _of_means(self, mu: Array) -> float:
+        a, b = (_answer(s, m) for s, m in zip(self.systems, np.split(mu, [self._cut]), strict=True))
+        return float(a - b if self._is_linear else np.divide(a, b))
+
+    @cached_property
+    def _cut(self) -> int:
+        """How many of the columns are the first system's."""
+        first = self.systems[0]
+        return (
+            _sample(first, 1, np.random.default_rng(0)).size if declares(first, "estimand") else 1
+        )
+
+    def _known(self, a: Reference, b: Reference) -> tuple[float, float]:
+        """The value and its standard error."""
+        raise NotImplementedError
+
+
+class difference(_Pair):
+    """The answer of model `a` less that of model `b`.
+
+    Each is a model or an installed name, as in difference[a=inventory,b=inventory[up_to=50]]. Crude
+    sampling runs the two independently. From Python, `name` gives the pair a name of its own.
+    """
+
+    _is_linear = True
+
+    def _known(self, a: Reference, b: Reference) -> tuple[float, float]:
+        value, rounding = a.value - b.value, math.ulp(a.value) + math.ulp(b.value)
+        cancelled = 0 < abs(value) < 1e13 * rounding
+        return value, math.hypot(a.stderr, b.stderr, rounding if cancelled else 0.0)
+
+
+class ratio(_Pair):
+    """The answer of model `a` over that of model `b`.
+
+    Each is a model or an installed name, as in ratio[a=inventory,b=inventory[up_to=50]]. Crude
+    sampling runs the two independently. From Python, `name` gives the pair a name of its own.
+    """
+
+    _is_linear = False
+
+    def _known(self, a: Reference, b: Reference) -> tuple[float, float]:
+        if b.value == 0:
+            raise UsageError(f"cannot divide by {self.parameters['b']}: its answer is 0")
+        value = a.value / b.value
+        return value, math.hypot(a.stderr, value * b.stderr) / abs(b.value)
+
+
+def _system(key: str, choice: Any) -> _System:
+    if isinstance(choice, _System):
+        return choice
+    if not isinstance(choice, str) and not is_model(choice):
+        raise UsageError(f"{key} must be a model or the name of an installed one, not {choice!r}")
+    model = get_model(choice)
+    return _System(model, label(declaration(model).name, changed(model)))
+
+
+def _sample(model: Any, n: int, rng: np.random.Generator) -> Array:
+    """In the blocks that the system would get if it were sampled alone."""
+    sizes = blocks(n, getattr(model, "dim", 1))
+    return np.concatenate([checked(model, model.sample(size, rng), size) for size in sizes])
+
+
+def _answer(model: Any, mu: Array) -> Any:
+    return model.estimand(mu) if declares(model, "estimand") else mu[0]
