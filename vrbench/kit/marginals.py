@@ -1,24 +1,36 @@
 """Independent inputs with given SciPy distributions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 
-from vrbench.errors import UsageError
+from vrbench.errors import UsageError, describe
 from vrbench.kit.compiled import Array
-from vrbench.kit.normal import normal_cdf
+from vrbench.kit.families import FAMILIES
+from vrbench.kit.inversion import Formula, General, Table, method
+
+Inverter = Formula | General
 
 
 class Marginals:
-    """Maps points of the unit cube, or of standard normal space, to one column per distribution."""
+    """Maps points of the unit cube, or of standard normal space, to one column per distribution.
+
+    A distribution is one of SciPy's, such as `stats.gamma(2)`, `stats.expon` or `stats.Normal()`,
+    or any object with a vectorised `ppf`. Results are new arrays with contiguous columns.
+    """
 
     def __init__(self, distributions: Sequence[Any]) -> None:
         self.distributions = tuple(distributions)
-        for each in self.distributions:
-            if not hasattr(each, "ppf"):
+        for index, law in enumerate(self.distributions):
+            if index and law is self.distributions[index - 1]:
+                continue
+            if problem := _problem(law):
                 raise UsageError(
-                    f"inputs must be SciPy distributions such as stats.norm(0, 1), not {each!r}"
+                    "inputs must be SciPy distributions of one variable, such as "
+                    f"stats.norm(0, 1), but inputs[{index}], {_spell(law)}, {problem}"
                 )
 
     def __len__(self) -> int:
@@ -26,14 +38,107 @@ class Marginals:
 
     def from_uniforms(self, u: Array) -> Array:
         """Inputs by inversion, increasing in each column of `u`."""
-        return np.array([d.ppf(c) for d, c in zip(self.distributions, u.T, strict=True)]).T
+        rows = self._rows(u)
+        return self._gather(lambda inverter, span: inverter.from_uniforms(rows[span]))
 
     def from_normals(self, z: Array) -> Array:
         """Inputs increasing in each column of `z`, accurate far into both tails."""
-        tails = normal_cdf(-np.abs(z))
-        pairs = zip(self.distributions, tails.T, z.T, strict=True)
-        return np.array([np.where(c > 0, d.isf(p), d.ppf(p)) for d, p, c in pairs]).T
+        rows = self._rows(z)
+        return self._gather(lambda inverter, span: inverter.from_normals(rows[span]))
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         """`n` independent rows, by the fastest route."""
-        return np.array([d.rvs(size=n, random_state=rng) for d in self.distributions], float).T
+        return self._gather(
+            lambda inverter, span: inverter.sample((span.stop - span.start, n), rng)
+        )
+
+    def _rows(self, points: Array) -> Array:
+        if np.shape(points)[1:] != (len(self),):
+            raise UsageError(f"points must have shape (n, {len(self)}), not {np.shape(points)}")
+        return np.ascontiguousarray(np.transpose(points), dtype=np.float64)
+
+    def _gather(self, make: Callable[[Inverter, slice], Array]) -> Array:
+        with np.errstate(divide="ignore", over="ignore"):  # the ends of a support may be infinite
+            parts = [make(*run) for run in self._runs]
+        return (np.concatenate(parts) if len(parts) > 1 else np.ascontiguousarray(parts[0])).T
+
+    @cached_property
+    def _runs(self) -> list[tuple[Inverter, slice]]:
+        """Neighbours of one tabled family, or with the same law, are inverted in one pass."""
+        runs, start = [], 0
+        for _, group in groupby(self.distributions, _kinship):
+            laws = list(group)
+            runs.append((_inverter(laws), slice(start, start + len(laws))))
+            start += len(laws)
+        return runs
+
+
+def _inverter(laws: Sequence[Any]) -> Inverter:
+    name, _ = _identify(laws[0])
+    if name in FAMILIES:
+        return Formula(name, [_identify(law)[1] for law in laws])
+    return Table(laws[0]) if _counts(laws[0]) else General(laws[0])
+
+
+def _kinship(law: Any) -> object:
+    name, parameters = _identify(law)
+    return name if name in FAMILIES else (name, parameters) if name else id(law)
+
+
+def _identify(law: Any) -> tuple[str, tuple[float, ...]]:
+    """The name, and the shapes, location and scale, of exactly one of SciPy's own laws.
+
+    Anything else has no name: a subclass may have changed any method.
+    """
+    from scipy import stats
+
+    if type(law) in (stats.Normal, type(stats.Normal())):
+        return "norm", (float(law.mu), float(law.sigma))
+    if type(law) is stats.Uniform:
+        return "uniform", (float(law.a), float(law.b - law.a))
+    frozen = type(law).__module__.startswith("scipy.") and hasattr(law, "kwds")
+    family = law.dist if frozen else law
+    name = str(getattr(family, "name", ""))
+    if type(family) is not type(getattr(stats, name, None)):
+        return "", ()
+    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    given = {**dict(zip(names, law.args, strict=False)), **law.kwds} if frozen else {}
+    values = [{"loc": 0, "scale": 1, **given}[key] for key in names]
+    return ("", ()) if any(map(np.ndim, values)) else (name, tuple(map(float, values)))
+
+
+def _counts(law: Any) -> bool:
+    """Whether it is a discrete law of SciPy's whose values are whole steps apart."""
+    from scipy import stats
+
+    family = getattr(law, "dist", law)
+    if isinstance(family, stats.rv_discrete):
+        return not np.any(np.mod(getattr(family, "xk", 0), 1))
+    return type(law) is getattr(stats, "Binomial", None)
+
+
+def _problem(law: Any) -> str:
+    """Why it cannot be an input; empty if it can."""
+    if isinstance(law, type):
+        return "is a class: call it, with its parameters"
+    if not callable(ppf := method(law, "ppf", "icdf")):
+        return "has no `ppf` or `icdf`"
+    if shapes := getattr(law, "shapes", None):
+        return f"needs its parameters: {shapes}"
+    try:
+        with np.errstate(all="ignore"):
+            median = np.asarray(ppf(np.array([0.5])), dtype=np.float64)
+    except Exception as error:
+        return f"has no median ({describe(error)})"
+    if median.shape != (1,):
+        return "has arrays for parameters: list one distribution for each input"
+    return "" if np.isfinite(median[0]) else "has invalid parameters"
+
+
+def _spell(law: Any) -> str:
+    if hasattr(law, "dist") and hasattr(law, "kwds"):
+        arguments = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
+        return f"{law.dist.name}({', '.join(arguments)})"
+    if type(law).__repr__ is object.__repr__ or isinstance(law, type):
+        return str(getattr(law, "name", None) or getattr(law, "__name__", type(law).__name__))
+    return " ".join(str(law).split()) if hasattr(law, "icdf") else repr(law)

@@ -111,11 +111,12 @@ def _exp(x: float) -> float:
 
 @jit(fastmath={"contract"})
 def _central_quantile(u: Array, polynomial: Array, z: Array) -> None:
-    """Leaves NaN outside the centre."""
+    """Leaves NaN outside the centre. Two short loops overlap better than one long one."""
     for i in range(len(u)):
         x = 4 * u[i] * (1 - u[i])
-        value = (u[i] - 0.5) * _horner(polynomial, _TERMS, _log(x) * (-2 / _CENTRE) - 1)
-        z[i] = value if x > math.exp(-_CENTRE) else np.nan
+        z[i] = _log(x) * (-2 / _CENTRE) - 1 if x > math.exp(-_CENTRE) else np.nan
+    for i in range(len(u)):
+        z[i] = (u[i] - 0.5) * _horner(polynomial, _TERMS, z[i])
 
 
 @jit(fastmath={"contract"})

@@ -1,0 +1,1 @@
+"""Options on a stock that follows geometric Brownian motion."""

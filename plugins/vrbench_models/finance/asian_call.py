@@ -1,0 +1,99 @@
+"""The arithmetic Asian call."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+import vrbench as vb
+from vrbench_models.finance.asian_price import black, expected_excess
+from vrbench_models.finance.stock import PathOption
+
+_FAR = 40.0  # no normal mass lies beyond, in double precision
+
+
+@vb.model
+@dataclass(frozen=True)
+class AsianCall(PathOption):
+    """A call on the arithmetic mean of a stock's prices at the fixings.
+
+    Its control is Kemna and Vorst's: the same call on the geometric mean. Its conditional
+    expectation integrates out the first principal component of the path, which removes the kink
+    and nearly all the variance, and leaves the other components as inputs, largest first.
+    """
+
+    strike: float = 100.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._require("strike", 1e-12, 1e12)
+
+    def _payoff(self, returns: vb.Array) -> vb.Array:
+        return self._call(np.exp(returns, out=returns).sum(axis=0) / self.fixings)
+
+    def _call(self, mean: vb.Array) -> vb.Array:
+        return self._discount * np.maximum(self.spot * mean - self.strike, 0)
+
+    @cached_property
+    def control_means(self) -> vb.Array:
+        variance = self.sigma**2 * self.gaussian_covariance.mean()
+        forward = self.spot * math.exp(self._drift.mean() + variance / 2)
+        return np.array([self._discount * black(forward, self.strike, math.sqrt(variance))])
+
+    def controlled(self, u: vb.Array) -> tuple[vb.Array, vb.Array]:
+        returns = self._walk(u)
+        geometric = self._call(np.exp(returns.sum(axis=0) / self.fixings))
+        return self._payoff(returns), geometric[:, None]
+
+    def conditional(self) -> vb.Sampled:
+        smooth: vb.Sampled = vb.derive(dim=max(self.fixings - 1, 1), response=self._preintegrated)
+        return smooth
+
+    def _preintegrated(self, u: vb.Array) -> vb.Array:
+        """The mean payoff over Z, where log(S_j / spot) = r_j + a_j Z and u fixes the r_j.
+
+        Every a_j is positive, so the call pays when Z exceeds one root z. That makes the answer
+        spot mean_j(exp(r_j + a_j^2 / 2) Phi(a_j - z)) - strike Phi(-z), discounted.
+        """
+        a, others = self._components[:, 0], self._components[:, 1:]
+        r = others @ vb.normal_quantile(u[:, : self.fixings - 1]).T
+        r += self._drift[:, None]
+        terms = np.exp(r, out=r)
+        z = _root(terms, a, self.fixings * self.strike / self.spot)
+        terms *= vb.normal_cdf(a[:, None] - z)
+        stock = (self.spot / self.fixings * np.exp(a**2 / 2)) @ terms
+        return np.asarray(self._discount * (stock - self.strike * vb.normal_cdf(-z)))
+
+    @cached_property
+    def _components(self) -> vb.Array:
+        """The principal components of sigma W, one to a column: a random walk's are sines."""
+        d = self.fixings
+        angles = np.arange(1, 2 * d, 2) * (np.pi / (2 * d + 1))
+        sizes = self.sigma * math.sqrt(self.maturity / (d * (2 * d + 1))) / np.sin(angles / 2)
+        return np.asarray(np.sin(np.outer(np.arange(1, d + 1), angles)) * sizes)
+
+    def truth(self) -> vb.Reference:
+        step = self.maturity / self.fixings
+        excess = expected_excess(
+            self.strike / self.spot, self.rate * step, self.sigma * math.sqrt(step), self.fixings
+        )
+        unit = self.spot * math.exp(-self.rate * self.maturity)
+        return replace(excess, value=unit * excess.value, stderr=unit * excess.stderr)
+
+
+def _root(weights: vb.Array, a: vb.Array, level: float) -> vb.Array:
+    """For each column of weights w, the z at which sum_j w_j exp(a_j z) is `level`.
+
+    The logarithm of the sum is convex and nearly straight, so Newton's method needs about two
+    steps. The price is stationary at the root: a last step s leaves an error of order s^4.
+    """
+    z, terms, powers = np.zeros(weights.shape[1]), weights, np.array([np.ones_like(a), a])
+    scratch = np.empty_like(weights)
+    while True:
+        total, slope = powers @ terms
+        z, last = np.clip(z - np.log(total / level) * total / slope, -_FAR, _FAR), z
+        if terms is scratch and not np.abs(z - last).max() > 5e-3:
+            return z
+        terms = np.exp(np.multiply.outer(a, z, out=scratch), out=scratch)
+        terms *= weights

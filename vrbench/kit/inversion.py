@@ -1,0 +1,127 @@
+"""Three ways to invert a run of neighbouring inputs: by formula, by table, and by asking SciPy.
+
+Each takes and returns arrays with one row for each input.
+"""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vrbench.kit.compiled import Array, jit
+from vrbench.kit.families import FAMILIES
+from vrbench.kit.normal import normal_cdf
+from vrbench.kit.streams import uniforms
+
+_REACH = 2048  # a table holds this many values on each side of the median
+_GUIDES = 1024
+
+
+class Formula:
+    """Members of one family, each given by its shapes, location and scale."""
+
+    def __init__(self, family: str, parameters: Sequence[Sequence[float]]) -> None:
+        self.base, self.standard = FAMILIES[family]
+        columns = np.array(parameters, dtype=np.float64).T
+        *self.shapes, self.loc, self.scale = (
+            float(each[0]) if (each == each[0]).all() else each[:, None] for each in columns
+        )
+        self.moved = bool((columns[-2:].T != (0, 1)).any())
+
+    def from_uniforms(self, u: Array) -> Array:
+        return self._from_base(self.base.from_uniforms(u))
+
+    def from_normals(self, z: Array) -> Array:
+        return self._from_base(self.base.from_normals(z))
+
+    def sample(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        return self.from_uniforms(uniforms(rng, *shape[::-1]).T)
+
+    def _from_base(self, base: Array) -> Array:
+        x: Array = self.standard(base, *self.shapes)
+        if self.moved:
+            x *= self.scale
+            x += self.loc
+        return x
+
+
+class General:
+    """Copies of any law, through its own methods under SciPy's older or newer names."""
+
+    def __init__(self, law: Any) -> None:
+        self.law = law
+        self.ppf = method(law, "ppf", "icdf")
+        self.isf = method(law, "isf", "iccdf") or (lambda p: self.ppf(1 - p))
+
+    def from_uniforms(self, u: Array) -> Array:
+        return np.asarray(self.ppf(u.ravel()), dtype=np.float64).reshape(u.shape)
+
+    def from_normals(self, z: Array) -> Array:
+        x, upper = normal_cdf(-np.abs(z)), z > 0
+        x[upper], x[~upper] = self._from_tail(x[upper]), self.from_uniforms(x[~upper])
+        return x
+
+    def sample(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        if hasattr(self.law, "rvs"):
+            return np.asarray(self.law.rvs(size=shape, random_state=rng), dtype=np.float64)
+        if hasattr(self.law, "icdf"):
+            return np.asarray(self.law.sample(shape, rng=rng), dtype=np.float64)
+        return self.from_uniforms(uniforms(rng, *shape[::-1]).T)
+
+    def _from_tail(self, p: Array) -> Array:
+        return np.asarray(self.isf(p))
+
+
+class Table(General):
+    """Copies of a law on the integers, or a shift of them, by Chen and Asau's guided search.
+
+    The law's own methods serve what falls outside the table.
+    """
+
+    def __init__(self, law: Any) -> None:
+        super().__init__(law)
+        low, high = law.support()
+        values = self.ppf(0.5) + np.arange(-_REACH, _REACH + 1.0)
+        values = values[(low <= values) & (values <= high)]
+        points = np.append(values[0] - 1, values) + 0.5  # half-way, so that no rounding matters
+        self.values = np.concatenate([[np.nan], values, [np.nan]])
+        self.cdf = np.append(np.maximum.accumulate(law.cdf(points)), np.inf)
+        self.minus_sf = np.maximum.accumulate(-method(law, "sf", "ccdf")(points))
+        self.guide = np.searchsorted(self.cdf, np.arange(_GUIDES) / _GUIDES)
+
+    def from_uniforms(self, u: Array) -> Array:
+        flat = u.ravel()
+        found = _look_up(flat, self.cdf, self.guide, self.values)
+        return _completed(found, flat, self.ppf).reshape(u.shape)
+
+    def sample(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        if self.cdf[-2] - self.cdf[0] < 1 - 1e-9:
+            return super().sample(shape, rng)
+        return self.from_uniforms(uniforms(rng, *shape[::-1]).T)
+
+    def _from_tail(self, p: Array) -> Array:
+        return _completed(self.values[np.searchsorted(self.minus_sf, -p)], p, self.isf)
+
+
+def method(law: Any, old: str, new: str) -> Any:
+    """A law's method of either name, or None."""
+    return getattr(law, old, None) or getattr(law, new, None)
+
+
+def _completed(found: Array, p: Array, inverse: Any) -> Array:
+    missing = np.isnan(found)
+    if missing.any():
+        found[missing] = inverse(p[missing])
+    return found
+
+
+@jit
+def _look_up(u: Array, cdf: Array, guide: NDArray[np.intp], values: Array) -> Array:
+    x = np.empty(len(u))
+    for i in range(len(u)):
+        k = guide[int(u[i] * _GUIDES)] if 0 < u[i] < 1 else 0
+        while cdf[k] < u[i] < 1:
+            k += 1
+        x[i] = values[k]
+    return x
