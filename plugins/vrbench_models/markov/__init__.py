@@ -1,0 +1,1 @@
+"""Finite Markov chains run to a stopping time, built in or read from a file."""

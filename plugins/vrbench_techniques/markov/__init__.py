@@ -1,0 +1,1 @@
+"""Rare events of a finite Markov chain: biased jumps, forced times, splitting."""

@@ -1,0 +1,137 @@
+"""Importance sampling of a chain up to a stopping time, one excursion at a time.
+
+A path drawn with jump probabilities q in place of p has the likelihood ratio prod p / q (Glynn,
+equation 5.10). Over many returns to a home state that product degenerates. So the chain itself
+runs unbiased, and only marks the times at which it is home. From each, and from the start, one
+biased excursion runs until it is home again or in the target. The chain can first enter the target
+in just one of its excursions, so the weighted entries of the biased ones add up to the answer.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+import vrbench as vb
+from vrbench_techniques.markov.needs import StoppedChain
+from vrbench_techniques.markov.walker import (
+    HOLD,
+    JUMP,
+    Chain,
+    forced_hold,
+    hold,
+    inlined,
+    jump,
+    payoff,
+    reweighted,
+    stops,
+)
+
+_UNDERFLOW = -746.0  # the logarithm of a weight that is 0 in floating point
+
+
+class Proposal(NamedTuple):
+    """How an excursion jumps: `guided` by nearness, or else with failures given `bias` in all."""
+
+    forcing: bool
+    guided: bool = False
+    bias: float = 0.0
+    balanced: bool = False
+
+
+def with_proposal(model: StoppedChain, rng: np.random.Generator, proposal: Proposal) -> vb.Sampled:
+    chain = Chain.of(model)
+    return reweighted(model, rng, lambda streams: _walk(chain, proposal, streams))
+
+
+@vb.jit
+def _walk(chain: Chain, proposal: Proposal, streams: vb.Streams) -> vb.Array:
+    totals = np.zeros(len(streams.keys))
+    for i in range(len(totals)):
+        state, left, k = chain.start, chain.horizon, 0
+        while True:
+            term, k = _excursion(chain, proposal, state, left, streams, i, k)
+            totals[i] += term
+            if chain.home < 0:
+                break
+            state, left, k = _go_home(chain, state, left, streams, i, k)
+            if state != chain.home or left < 0:
+                break
+    return totals
+
+
+@inlined
+def _go_home(
+    chain: Chain, state: int, left: float, streams: vb.Streams, i: int, k: int
+) -> tuple[int, float, int]:
+    """Run the chain as it is until it is next home, or can go no further."""
+    while not (chain.target[state] or stops(chain, state)):
+        left = hold(chain, state, left, vb.draw(streams, i, HOLD, k))
+        state, k = jump(chain, state, vb.draw(streams, i, JUMP, k)), k + 1
+        if state == chain.home or left < 0:
+            break
+    return state, left, k
+
+
+@inlined
+def _excursion(
+    chain: Chain, proposal: Proposal, state: int, left: float, streams: vb.Streams, i: int, k: int
+) -> tuple[float, int]:
+    log_ratio = 0.0
+    while not chain.target[state]:
+        if chain.nearness[state] == 0:
+            return 0.0, k
+        in_time = 1.0
+        if left < np.inf and proposal.forcing:
+            left, in_time = forced_hold(chain, state, left, vb.draw(streams, i, HOLD, k))
+        elif left < np.inf:
+            left = hold(chain, state, left, vb.draw(streams, i, HOLD, k))
+        u, k = vb.draw(streams, i, JUMP, k), k + 1
+        if proposal.guided:
+            state, ratio = _guided_jump(chain, state, u)
+        else:
+            state, ratio = _biased_jump(chain, proposal, state, u)
+        log_ratio += math.log(ratio * in_time)
+        if state == chain.home or left < 0 or log_ratio < _UNDERFLOW:
+            return 0.0, k
+    reward, k = payoff(chain, state, streams, i, k)
+    return math.exp(log_ratio) * reward, k
+
+
+@inlined
+def _guided_jump(chain: Chain, state: int, u: float) -> tuple[int, float]:
+    """A jump with q proportional to p times the nearness of its end, and its ratio p / q."""
+    edges, total = range(chain.offsets[state], chain.offsets[state + 1]), 0.0
+    for edge in edges:
+        if chain.ends[edge] != chain.home:
+            total += chain.chances[edge] * chain.nearness[chain.ends[edge]]
+    goal, passed = u * total, 0.0
+    for edge in edges:
+        end = chain.ends[edge]
+        if end != chain.home:
+            passed += chain.chances[edge] * chain.nearness[end]
+            if passed > goal:
+                return int(end), total / chain.nearness[end]
+    return state, 0.0
+
+
+@inlined
+def _biased_jump(chain: Chain, proposal: Proposal, state: int, u: float) -> tuple[int, float]:
+    """A jump with the failures made more likely, and its ratio p / q."""
+    edges = range(chain.offsets[state], chain.offsets[state + 1])
+    count, failing, others = 0, 0.0, 0.0
+    for edge in edges:
+        count += chain.failures[edge]
+        failing += chain.chances[edge] * chain.failures[edge]
+        others += chain.chances[edge] * (not chain.failures[edge])
+    share = 1 - min(1 - proposal.bias, others) if count else 0.0
+    fails = u < share
+    mass, given = (failing, share) if fails else (others, 1 - share)
+    equally = fails and proposal.balanced
+    goal, chosen = (u if fails else u - share) / given * mass, 0
+    for edge in edges:
+        if chain.failures[edge] == fails:
+            goal, chosen = goal - (mass / count if equally else chain.chances[edge]), edge
+            if goal <= 0:
+                break
+    return int(chain.ends[chosen]), (chain.chances[chosen] * count if equally else mass) / given
