@@ -1,0 +1,1 @@
+"""Markov and semi-Markov processes that collect rewards."""

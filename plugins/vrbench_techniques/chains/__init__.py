@@ -1,0 +1,1 @@
+"""Techniques for Markov and semi-Markov processes that collect rewards."""
