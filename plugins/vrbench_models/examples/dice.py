@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import vrbench as vb
+from vrbench_models.ranges import check_range
 
 
 @vb.model
@@ -24,8 +25,7 @@ class Dice:
     indicator = True
 
     def __post_init__(self) -> None:
-        if self.total not in range(2, 13):
-            raise ValueError(f"total must be a whole number from 2 to 12, not {self.total!r}")
+        check_range(self, "total", 2, 12, whole=True)
 
     def truth(self) -> float:
         return (6 - abs(self.total - 7)) / 36

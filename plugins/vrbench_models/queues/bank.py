@@ -1,13 +1,12 @@
 """A bank with a random number of tellers."""
 
-import math
-import numbers
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
 import vrbench as vb
+from vrbench_models.ranges import check_range
 
 
 @vb.model
@@ -29,17 +28,12 @@ class Bank:
     two: float = 0.15
 
     def __post_init__(self) -> None:
-        if not 0 < self.arrival < math.inf:
-            raise ValueError(f"arrival must be a positive rate, not {self.arrival!r}")
-        if not isinstance(self.customers, numbers.Integral) or not 1 <= self.customers <= 2000:
-            raise ValueError(
-                f"customers must be a whole number from 1 to 2000, not {self.customers!r}"
-            )
-        if not (self.one >= 0 and self.two >= 0 and self.one + self.two <= 1):
-            raise ValueError(
-                f"one and two must be chances that sum to at most 1, not {self.one!r} and "
-                f"{self.two!r}"
-            )
+        check_range(self, "arrival", 1e-6, 1e6)
+        check_range(self, "customers", 1, 2000, whole=True)
+        check_range(self, "one", 0, 1)
+        check_range(self, "two", 0, 1)
+        if self.one + self.two > 1:
+            raise ValueError(f"one + two must be at most 1, not {self.one!r} + {self.two!r}")
 
     @property
     def dim(self) -> int:

@@ -10,12 +10,12 @@ from vrbench_techniques.controls.regression import Folds
 
 Method = Callable[[Observations, int, np.random.Generator, vb.Design], vb.Estimate]
 
-_FEW = 4
+_FEW = 4  # controls that cost at most a factor 1.4 at the smallest size
 _UNITS_PER_CONTROL = 32
 _FOLDS = 8
 _STRETCHES = 32
-_CAUTION = 2.0
-_CAUTION_DEPENDENT = 4.0
+_CHECKS = 4
+_CAUTION = 3.0  # 2 would do for normal outputs; with skewed ones it admits too many idle controls
 
 
 def choose(coefficients: str, methods: Mapping[str, Method]) -> Method:
@@ -38,15 +38,17 @@ def fitted(
     source: Observations, n: int, rng: np.random.Generator, design: vb.Design
 ) -> vb.Estimate:
     """Wilson's equations 18 to 23."""
-    sample = _whole(source, n, rng, design)
     if design.independent:
+        sample = _folds(source, n, rng, design, 1)
         return sample.estimate(*sample.fit()[1:])
-    return sample.estimate(sample.fit(caution=_CAUTION_DEPENDENT).mean)
+    sample, weights = _fit_stretches(source, n, rng, design)
+    return sample.estimate(weights @ sample.means[0])
 
 
 def split(source: Observations, n: int, rng: np.random.Generator, design: vb.Design) -> vb.Estimate:
     """Control each fold with coefficients from the others."""
-    folds, caution = _folds(source, n, rng, design, _FOLDS), _caution(source, n, design)
+    folds = _folds(source, n, rng, design, _FOLDS)
+    caution = _CAUTION * _is_crowded(source, n, design)
     weights = np.array([folds.fit(f, caution).weights for f in range(len(folds.means))])
     means, count = (weights * folds.means).sum(axis=1), len(weights) * folds.size
     mean = means.sum() / len(means)
@@ -69,8 +71,11 @@ def jackknifed(
 def pilot(source: Observations, n: int, rng: np.random.Generator, design: vb.Design) -> vb.Estimate:
     """Fix the coefficients on a separate run, an eighth of the size."""
     size, g = max(n // 8, 16), source.estimand
-    sample = _whole(source, size, rng, design)
-    weights = sample.fit(caution=_caution(source, size, design)).weights
+    if design.independent:
+        sample = _folds(source, size, rng, design, 1)
+        weights = sample.fit(caution=_CAUTION * _is_crowded(source, size, design)).weights
+    else:
+        sample, weights = _fit_stretches(source, size, rng, design)
     b = -weights[1:] * (sample.scale[0] / sample.scale[1:])
 
     def controlled(inputs: object) -> vb.Array:
@@ -86,12 +91,36 @@ def _is_crowded(source: Observations, n: int, design: vb.Design) -> bool:
     return source.q > max(_FEW, n // (design.group or 1) // _UNITS_PER_CONTROL)
 
 
-def _caution(source: Observations, n: int, design: vb.Design) -> float:
-    return _CAUTION * _is_crowded(source, n, design) if design.independent else _CAUTION_DEPENDENT
+def _fit_stretches(
+    source: Observations, n: int, rng: np.random.Generator, design: vb.Design
+) -> tuple[Folds, vb.Array]:
+    """Coefficients for dependent points, from the means of stretches of them.
+
+    A stretch of a Sobol set is a smaller Sobol set, but a rough control falls behind a smooth
+    response as the set grows; and a stretch of a Latin hypercube is not balanced at all. So the
+    correction is cut to what holds up on the set's quarters, and on a few small independent sets.
+    """
+    stretches = next(design.units(source.model, n, rng, source, _STRETCHES))
+    sample = Folds([stretches], len(stretches), source)
+    weights = sample.fit(caution=_CAUTION).weights
+    share = _share(sample, weights, stretches.reshape(4, -1, stretches.shape[1]).mean(axis=1))
+    if share:
+        size = max(n // _STRETCHES, 16)
+        sets = [next(design.units(source.model, size, rng, source)) for _ in range(_CHECKS)]
+        share = min(share, _share(sample, weights, np.concatenate(sets)))
+    weights[1:] *= share
+    return sample, weights
 
 
-def _whole(source: Observations, n: int, rng: np.random.Generator, design: vb.Design) -> Folds:
-    return Folds(design.units(source.model, n, rng, source, _STRETCHES), n, source)
+def _share(sample: Folds, weights: vb.Array, rows: vb.Array) -> float:
+    """How much of a correction these rows support: its slope, shrunk by its uncertainty."""
+    deviations = sample.deviations(rows)
+    y, correction = deviations[:, 0], -deviations[:, 1:] @ weights[1:]
+    if not (both := float(y @ correction)) > 0:
+        return 0.0
+    slope = both / float(correction @ correction)
+    unexplained = float(y @ y) / (slope * both) - 1
+    return min(max(slope * (1 - unexplained / 2), 0.0), 1.0)
 
 
 def _folds(

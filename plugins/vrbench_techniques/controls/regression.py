@@ -46,7 +46,7 @@ class Folds:
             raise ValueError("a control, or its entry in `control_means`, is not finite")
         self.size = folds[0].count
         self.scale, self.means, self.scatters = _rescale(means, scales, scatters, slope)
-        self._noise = source.noise
+        self._slope, self._noise = slope, source.noise
 
     def fit(self, without: int = -1, caution: float = 0.0) -> Fit:
         """The regression on all folds, or all but one. With `caution`, controls are selected.
@@ -56,6 +56,11 @@ class Folds:
         """
         mean, scatter, count = _pool(self.means, self.scatters, self.size, without)
         return Fit(*_regress(mean, scatter, count, self._noise / self.scale[1:], caution))
+
+    def deviations(self, rows: vb.Array) -> vb.Array:
+        """Rows like those of the sample, less their mean, in the columns and units used here."""
+        rows, k = rows - rows.sum(axis=0) / len(rows), len(self._slope)
+        return np.asarray(np.column_stack([rows[:, :k] @ self._slope, rows[:, k:]]) / self.scale)
 
     def estimate(self, mean: float, variance: float | None = None, df: int = 0) -> vb.Estimate:
         """Back to natural units."""
@@ -130,37 +135,51 @@ def _pool(
 def _regress(
     mean: vb.Array, scatter: vb.Array, n: int, noise: vb.Array, caution: float
 ) -> tuple[vb.Array, float, float, int]:
-    """Forward regression of column 0, by Gram-Schmidt on the scatter matrix.
+    """Forward regression of column 0, by a Cholesky factorisation that pivots on the best control.
 
-    Row i of `basis` is what is left of column i, as a combination of the columns. A control of
-    which only rounding is left never enters: it is constant, or collinear with those before it.
+    A control of which only rounding is left never enters: it is constant, or collinear with those
+    before it. `left`, `shared` and `mean` describe what the controls in use leave of each column.
     """
     q = len(noise)
-    basis, floor = np.eye(q + 1), np.empty(q + 1)
+    left, shared, floor = np.empty(q + 1), scatter[0].copy(), np.empty(q + 1)
     for i in range(q + 1):
-        floor[i] = max(_COLLINEAR * scatter[i, i], n * noise[i - 1] ** 2 if i else 1e-300)
+        left[i] = scatter[i, i]
+        floor[i] = max(_COLLINEAR * left[i], n * noise[i - 1] ** 2 if i else 1e-300)
+    factor, order = np.empty((q, q + 1)), np.empty(q, np.int64)
     leverage, subsets, least = 1 / n, 0.0, np.inf
-    best = basis[0].copy(), mean[0], 0.0, n - 1
+    kept, value, variance = 0, mean[0], 0.0
     for used in range(max(n // 2 if caution else n - 2, 1)):
-        df = n - used - 1
-        score = n * math.log(max(scatter[0, 0], floor[0])) + caution * subsets
-        score += 2 * used * n / max(df - 1, 1)
+        score = n * math.log(max(left[0], floor[0])) + caution * subsets
+        score += 2 * used * n / max(n - used - 2, 1)
         if not caution or score < least:
-            least, best = score, (basis[0].copy(), mean[0], scatter[0, 0] / df * leverage, df)
+            least, kept, value = score, used, mean[0]
+            variance = left[0] / (n - used - 1) * leverage
         p, gain = 0, -1.0
         for i in range(1, q + 1):
-            if scatter[i, i] > floor[i] and scatter[0, i] ** 2 / scatter[i, i] > gain:
-                p, gain = i, scatter[0, i] ** 2 / scatter[i, i]
+            if left[i] > floor[i] and shared[i] ** 2 / left[i] > gain:
+                p, gain = i, shared[i] ** 2 / left[i]
         if not p:
             break
-        leverage += mean[p] ** 2 / scatter[p, p]
-        subsets += math.log((q - used) / (used + 1))
-        floor[p] = np.inf
+        row, norm = factor[used], math.sqrt(left[p])
         for i in range(q + 1):
-            if floor[i] < np.inf:
-                b = scatter[i, p] / scatter[p, p]
-                mean[i] -= b * mean[p]
-                for j in range(q + 1):
-                    scatter[i, j] -= b * scatter[p, j]
-                    basis[i, j] -= b * basis[p, j]
-    return best
+            row[i] = scatter[p, i] / norm
+        for earlier in factor[:used]:
+            overlap = earlier[p] / norm
+            for i in range(q + 1):
+                row[i] -= overlap * earlier[i]
+        offset = mean[p] / norm
+        for i in range(q + 1):
+            left[i] -= row[i] ** 2
+            shared[i] -= row[0] * row[i]
+            mean[i] -= offset * row[i]
+        order[used], floor[p] = p, np.inf
+        leverage += offset**2
+        subsets += math.log((q - used) / (used + 1))
+    weights = np.zeros(q + 1)
+    weights[0] = 1.0
+    for step in range(kept - 1, -1, -1):
+        total = 0.0
+        for i in range(q + 1):
+            total += factor[step, i] * weights[i]
+        weights[order[step]] = -total / factor[step, order[step]]
+    return weights, value, variance, n - kept - 1
