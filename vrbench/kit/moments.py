@@ -15,6 +15,10 @@ Estimand: TypeAlias = Callable[[Array], Any]
 
 _BLOCK_VALUES = 2**16  # half a megabyte: with its temporaries it stays in a second-level cache
 
+# Once it has freed an array this large, glibc keeps the memory of blocks' temporaries. Otherwise it
+# can hand that back after every block, and the page faults cost several times the work.
+np.empty(2**21)
+
 
 def blocks(n: int, width: int = 1) -> Iterator[int]:
     """Row counts that add up to `n`, for blocks of `width` values a row that stay in cache.
