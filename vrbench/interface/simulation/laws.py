@@ -1,0 +1,201 @@
+"""The distributions of `numpy.random.Generator` that are drawn by inversion, as a table.
+
+Each formula serves numbers and arrays alike, and increases with the uniform behind it.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import special
+from scipy.special import cython_special
+
+from vrbench.kit.compiled import Array, jit
+from vrbench.kit.normal import normal_quantile as _normal
+
+Transform = Callable[[Array], Array]
+
+_WIDEST = 1e4  # the variance of a count beyond which a search takes too long
+
+
+class Law(NamedTuple):
+    """How one method of the generator turns a uniform into a draw.
+
+    `base` is the part that no parameter touches, and so is done for whole blocks in advance. `at`
+    takes the method's parameters, under NumPy's names. It returns whether inversion is sound there,
+    and the function that finishes a base value. Elsewhere NumPy's own method draws, or objects.
+    `score` has mean zero and finite variance, and is shaped like a draw; controls are its sums.
+    """
+
+    base: Transform
+    score: Transform
+    at: Callable[..., tuple[Any, Callable[[Any], Any]]]
+    kind: type = float
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return self.at.__code__.co_varnames[: self.at.__code__.co_argcount]
+
+
+def _uniform(u: Array) -> Array:
+    return u
+
+
+def _exponential(u: Array) -> Array:
+    return -np.log(1 - u)
+
+
+def _flat(u: Array) -> Array:
+    return u - 0.5
+
+
+def _skewed(u: Array) -> Array:
+    return _exponential(u) - 1
+
+
+def _same(x: Any) -> Any:
+    return x
+
+
+def _moderate(shape: Any) -> Any:
+    """Whether powers and special functions keep their accuracy at this shape parameter."""
+    return (shape > 0.02) & (shape < 1e6)
+
+
+def _located(base: Transform, score: Transform) -> Law:
+    return Law(base, score, lambda loc=0.0, scale=1.0: (scale > 0, lambda x: loc + scale * x))
+
+
+def _inverse(name: str, *shapes: Any) -> Callable[[Any], Any]:
+    """One of SciPy's inverses, whose scalar form is several times quicker on a single value."""
+    one, many = getattr(cython_special, name), getattr(special, name)
+    return lambda u: one(*map(float, shapes), u) if type(u) is float else many(*shapes, u)
+
+
+def _gamma(shape: Any, scale: Any = 1.0) -> tuple[Any, Callable[[Any], Any]]:
+    standard = _inverse("gammaincinv", shape)
+    return _moderate(shape) & (scale > 0), lambda u: scale * standard(u)
+
+
+def _triangular(left: Any, mode: Any, right: Any) -> tuple[Any, Callable[[Any], Any]]:
+    def quantile(u: Any) -> Any:
+        width = right - left
+        rising = left + (u * width * (mode - left)) ** 0.5
+        falling = right - ((1 - u) * width * (right - mode)) ** 0.5
+        below = u * width < mode - left
+        return below * rising + (1 - below) * falling
+
+    return (left <= mode) & (mode <= right) & (left < right) & (right - left < 1e150), quantile
+
+
+def _count(u: Any, a: Any, b: Any) -> Any:
+    """The quantile of a count with P(k + 1) / P(k) = (a + b k) / (k + 1): Katz's family."""
+    if isinstance(u, float):
+        return _search(u, float(a), float(b))
+    flat = (np.broadcast_to(x, u.shape).astype(float).ravel() for x in (u, a, b))
+    return _search_each(*flat).reshape(u.shape)
+
+
+@jit
+def _search(u: float, a: float, b: float) -> int:
+    """Weigh the terms against that at the mean, which cannot underflow; then add from the left."""
+    mean = int(a / (1 - b))
+    k, term, total = mean, 1.0, 0.0
+    while term > 1e-18:
+        total += term
+        term *= (a + b * k) / (k + 1)
+        k += 1
+    last = k - 1
+    k, term = mean, 1.0
+    while k > 0 and term > 1e-18:
+        k -= 1
+        term *= (k + 1) / (a + b * k)
+        total += term
+    rest = u * total - term
+    while rest > 0 and k < last:
+        term *= (a + b * k) / (k + 1)
+        k += 1
+        rest -= term
+    return k
+
+
+@jit
+def _search_each(u: Array, a: Array, b: Array) -> Any:
+    return np.array([_search(u[i], a[i], b[i]) for i in range(len(u))])
+
+
+def _binomial(n: Any, p: Any) -> tuple[Any, Callable[[Any], Any]]:
+    def quantile(u: Any) -> Any:
+        """Count the rarer outcome, so that p = 1 needs no infinite odds."""
+        likely = p > 0.5
+        rare = abs(likely - p)
+        odds = rare / (1 - rare)
+        return abs(likely * n - _count(abs(likely - u), n * odds, -odds))
+
+    whole = (n >= 0) & (n < 2**53) & (n % 1 == 0)
+    return whole & (p >= 0) & (p <= 1) & (n * p * (1 - p) < _WIDEST), quantile
+
+
+LAWS = {
+    "random": Law(_uniform, _flat, lambda: (True, _same)),
+    "standard_exponential": Law(_exponential, _skewed, lambda: (True, _same)),
+    "standard_normal": Law(_normal, _normal, lambda: (True, _same)),
+    "standard_cauchy": Law(lambda u: np.tan(np.pi * (u - 0.5)), _normal, lambda: (True, _same)),
+    "normal": _located(_normal, _normal),
+    "logistic": _located(special.logit, _normal),
+    "gumbel": _located(lambda u: -np.log(-np.log(u)), _skewed),
+    "laplace": _located(lambda u: np.sign(0.5 - u) * np.log(2 * np.minimum(u, 1 - u)), _normal),
+    "uniform": Law(
+        _uniform,
+        _flat,
+        lambda low=0.0, high=1.0: (
+            (low < high) & (high - low < np.inf),
+            lambda u: low + (high - low) * u,
+        ),
+    ),
+    "triangular": Law(_uniform, _normal, _triangular),
+    "exponential": Law(_exponential, _skewed, lambda scale=1.0: (scale > 0, lambda e: scale * e)),
+    "rayleigh": Law(
+        _exponential, _normal, lambda scale=1.0: (scale > 0, lambda e: scale * (2 * e) ** 0.5)
+    ),
+    "weibull": Law(_exponential, _skewed, lambda a: (_moderate(a), lambda e: e ** (1 / a))),
+    "pareto": Law(_exponential, _skewed, lambda a: (a > 0.1, lambda e: np.expm1(e / a))),
+    "power": Law(_uniform, _flat, lambda a: (_moderate(a), lambda u: u ** (1 / a))),
+    "lognormal": Law(
+        _normal,
+        _skewed,
+        lambda mean=0.0, sigma=1.0: (sigma > 0, lambda z: np.exp(mean + sigma * z)),
+    ),
+    "gamma": Law(_uniform, _skewed, _gamma),
+    "standard_gamma": Law(_uniform, _skewed, lambda shape: _gamma(shape)),
+    "chisquare": Law(_uniform, _skewed, lambda df: _gamma(df / 2, 2.0)),
+    "beta": Law(
+        _uniform, _flat, lambda a, b: (_moderate(a) & _moderate(b), _inverse("betaincinv", a, b))
+    ),
+    "standard_t": Law(
+        _uniform, _normal, lambda df: ((df >= 1) & (df < 1e6), _inverse("stdtrit", df))
+    ),
+    "geometric": Law(
+        _exponential,
+        _skewed,
+        lambda p: ((p > 1e-12) & (p < 1), lambda e: e // -np.log1p(-p) + 1),
+        int,
+    ),
+    "poisson": Law(
+        _uniform,
+        _normal,
+        lambda lam=1.0: ((lam >= 0) & (lam < _WIDEST), lambda u: _count(u, lam, 0.0)),
+        int,
+    ),
+    "binomial": Law(_uniform, _normal, _binomial, int),
+    "negative_binomial": Law(
+        _uniform,
+        _skewed,
+        lambda n, p: (
+            _moderate(n) & (p > 0.01) & (p <= 1) & (n * (1 - p) < _WIDEST * p * p),
+            lambda u: _count(u, n * (1 - p), 1 - p),
+        ),
+        int,
+    ),
+    "integers": Law(_uniform, _flat, lambda: (True, _same)),  # the generator scales these itself
+}
