@@ -1,0 +1,1 @@
+"""Integrals that come with an importance density."""

@@ -1,0 +1,1 @@
+"""Rare events that are given by a margin to failure."""

@@ -1,0 +1,1 @@
+"""Rare events that are known only by their limit state."""

@@ -1,0 +1,82 @@
+"""The cross-entropy method, with a mixture."""
+
+from dataclasses import replace
+
+import numpy as np
+
+import vrbench as vb
+from vrbench_techniques.limit_state.mixture import Mixture
+from vrbench_techniques.limit_state.regions import effort
+from vrbench_techniques.limit_state.space import confined, dot, length
+
+_KEPT = 0.25  # of each first share, so that a small pilot cannot starve a region
+_GROWTH = (1, 2, 4, 4)  # of the pilot, while its weights stay too uneven to fit by
+_LEAST_VARIANCE = 0.6  # at 0.5, a normal's weights can have infinite variance
+
+
+@vb.rewrite(
+    needs=vb.LimitState,
+    min_n=512,
+    nelson="DR",
+    wilson="importance",
+    source="Rubinstein (cross-entropy); Kurtz and Song (mixtures); Hesterberg (defensive sampling)",
+)
+def cross_entropy(
+    model: vb.LimitState, n: int, rng: np.random.Generator, defensive: float = 0.05
+) -> vb.Sampled:
+    """Fit a mixture to the law of the inputs given failure, and sample from it.
+
+    That law would give zero variance. The nearest mixture q maximises E[1{g <= 0} log q], which a
+    weighted pilot sample does by steps of the EM algorithm. The steps only ever improve a region
+    that they have seen, so they start from a global search, with components in every region, and a
+    wide centred normal keeps at least the `defensive` share. The estimate comes from fresh draws,
+    and so is unbiased whatever the pilot did.
+
+    It suits curved, kinked and stepped margins as well as flat ones. It loses when the event is
+    common, or the run is too short to repay a pilot of some thousands of margins.
+    """
+    if not (first := Mixture.find(model, n, rng, defensive)):
+        return model
+    mixture, margin = first, confined(model, first.reach)
+    for growth in _GROWTH:
+        size = int((512 + 16 * model.dim) * growth * effort(n))
+        z = mixture.points(vb.uniforms(rng, size, model.dim + 1))
+        if not len(z := z[margin(z) <= 0]):
+            continue
+        ratios = mixture.ratios(z)
+        total = ratios.sum(axis=0)
+        weights = total.min() / total
+        credit = ratios / total * weights  # each point's weight, split among the components
+        shares = _KEPT * first.shares + (1 - _KEPT) * credit.sum(axis=1) / weights.sum()
+        shares[-1] = max(shares[-1], defensive)
+        mixture = replace(_refitted(mixture, z, credit), shares=shares / shares.sum())
+        if weights.sum() ** 2 > (40 + 3 * model.dim) * (weights @ weights):  # Kish's sample size
+            break
+    return mixture.reweighted(model)
+
+
+def _refitted(mixture: Mixture, z: vb.Array, credit: vb.Array) -> Mixture:
+    """Move each shifted normal towards the weighted mean and spread of its points.
+
+    Noise of squared length e in a mean multiplies the variance by exp(e), and e grows with the
+    dimension. So the sideways part of a move is shrunk by the rule of James and Stein, and a
+    component with few effective points hardly moves.
+    """
+    free, dim = np.flatnonzero(mixture.shifts > 0), z.shape[1]
+    directions, shifts, scales = map(np.copy, (mixture.directions, mixture.shifts, mixture.scales))
+    weights = credit[free] + 1e-100
+    weights /= weights.sum(axis=1, keepdims=True)
+    noise, means = dot(weights, weights), weights @ z
+    trust = (1 - noise) / (1 + 4 * noise)
+    along = dot(means, directions[free])
+    sideways = means - along[:, None] * directions[free]
+    old = scales[free] ** 2
+    shrink = trust * np.maximum(1 - (dim + 2) * noise * old / length(sideways) ** 2, 0)
+    along = shifts[free] + trust * (along - shifts[free])
+    centres = along[:, None] * directions[free] + shrink[:, None] * sideways
+    shifts[free] = length(centres)
+    directions[free] = centres / shifts[free, None]
+    variance = (weights @ dot(z, z) - dot(means, means)) / (dim * (1 - noise) + 1e-9)
+    variance += 1 / dim  # the true law is thin across the surface, but a normal that thin is unsafe
+    scales[free] = np.sqrt(np.maximum(old + trust * (variance - old), _LEAST_VARIANCE))
+    return replace(mixture, directions=directions, shifts=shifts, scales=scales)

@@ -1,0 +1,173 @@
+"""A sampling law that covers several failure regions, and the model that samples from it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+import vrbench as vb
+from vrbench_techniques.limit_state.regions import find_regions
+from vrbench_techniques.limit_state.space import confined, length
+
+_BEYOND_PLANE = 0.7  # of a planar region's share; the rest covers what the plane gets wrong
+_NEGLIGIBLE = 1e-11  # of the event's probability
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """Component k is N(shift_k a_k, scale_k^2 I), given that a_k . z >= cut_k, for a unit a_k.
+
+    The last is the defensive one: centred, and wide enough to reach the event in any direction.
+    """
+
+    shares: vb.Array
+    directions: vb.Array
+    shifts: vb.Array
+    scales: vb.Array
+    cuts: vb.Array
+    reach: float  # no input beyond this can matter to an event as rare as this one
+
+    @staticmethod
+    def find(
+        model: vb.LimitState, n: int, rng: np.random.Generator, defensive: float
+    ) -> "Mixture | None":
+        """A first mixture for the regions that a search finds; None if it finds none.
+
+        It has the normal's own tail beyond each plane, a shifted normal for each region, and one
+        normal over them all, for when they are really many points of one wide region.
+        """
+        if not 0 < defensive < 1:
+            raise vb.UsageError(f"defensive must be a share between 0 and 1, not {defensive!r}")
+        regions = find_regions(model, n, rng)
+        centres, beta, planar, dim = regions.centres, regions.distances, regions.planar, model.dim
+        if not len(beta):
+            return None
+        odds = np.exp((beta.min() ** 2 - beta**2) / 2) / (1 + beta)
+        odds /= odds.sum()
+        mean = odds @ centres + 1e-9
+        spreads = [odds @ beta**2 - mean @ mean, beta.min() ** 2]
+        pooled = 0.5 * len(beta) / (len(beta) + 4 * dim + 24)
+        shares = (1 - pooled) * (0.85 * odds + 0.15 * odds**0.25 / (odds**0.25).sum())
+        beyond = _BEYOND_PLANE * shares * planar
+        shares = np.concatenate([beyond[planar], shares - beyond, [pooled]])
+        axes, tails = np.concatenate([centres[planar], centres, [mean, mean]]), planar.sum()
+        return Mixture(
+            np.append((1 - defensive) * shares, defensive),
+            axes / length(axes)[:, None],
+            np.concatenate([np.zeros(tails), beta, [length(mean), 0.0]]),
+            np.append(np.ones(tails + len(beta)), np.sqrt(1 + np.divide(spreads, dim))),
+            np.append(beta[planar], np.full(len(beta) + 2, -np.inf)),
+            math.sqrt(beta.min() ** 2 - 2 * math.log(_NEGLIGIBLE)),
+        )
+
+    def points(self, u: vb.Array) -> vb.Array:
+        """Draws from rows of 1 + dim uniforms.
+
+        The first picks the component and the place along its direction. That is most of what a
+        weight depends on, so a design has one column to get right.
+        """
+        picks, levels = _pick(np.ascontiguousarray(u[:, 0]), self._edges, self._masses)
+        z = np.ascontiguousarray(vb.normal_quantile(u[:, 1:]).T)
+        axes = np.ascontiguousarray(self.directions.T)
+        _place(z, picks, vb.normal_quantile(levels), axes, self.shifts, self.scales)
+        return z.T
+
+    def ratios(self, z: vb.Array) -> vb.Array:
+        """Each component's share times its density, over the true density: shape (k, n)."""
+        logs = self.directions @ z.T
+        _log_ratios(logs, np.ascontiguousarray(z.T), self._offsets, *self._shape)
+        return np.exp(logs, out=logs)
+
+    def reweighted(self, model: vb.LimitState) -> Any:
+        """The model whose response is the event's indicator times the likelihood ratio."""
+        margin, weights = confined(model, self.reach), vb.Weights()
+        rows = next(vb.blocks(2**14, len(self.shares) // 2))
+
+        def terms(u: vb.Array) -> vb.Array:
+            z = self.points(u)
+            return np.asarray((margin(z) <= 0) / self.ratios(z).sum(axis=0))
+
+        def response(u: vb.Array) -> vb.Array:
+            parts = [terms(u[start : start + rows]) for start in range(0, len(u), rows)]
+            return weights.add(np.concatenate(parts))
+
+        return vb.derive(dim=model.dim + 1, response=response, diagnose=weights.diagnose)
+
+    @property
+    def _shape(self) -> tuple[vb.Array, vb.Array, vb.Array]:
+        return self.shifts, self.scales, self.cuts
+
+    @cached_property
+    def _edges(self) -> vb.Array:
+        return np.append(0.0, self.shares.cumsum())
+
+    @cached_property
+    def _masses(self) -> vb.Array:
+        return vb.normal_cdf((self.shifts - self.cuts) / self.scales)
+
+    @cached_property
+    def _offsets(self) -> vb.Array:
+        spread = self.directions.shape[1] * np.log(self.scales)
+        return np.log(self.shares / self._masses) - spread - (self.shifts / self.scales) ** 2 / 2
+
+
+@vb.jit
+def _pick(u: vb.Array, edges: vb.Array, masses: vb.Array) -> tuple[NDArray[np.uint32], vb.Array]:
+    """The component that each uniform falls in, and the tail probability of its place there."""
+    picks, levels = np.zeros(len(u), np.uint32), np.empty(len(u))
+    for k in range(1, len(masses)):
+        edge = edges[k]
+        for i in range(len(u)):
+            picks[i] += u[i] >= edge
+    for i in range(len(u)):
+        low, high = edges[picks[i]], edges[picks[i] + 1]
+        levels[i] = min(max((u[i] - low) / (high - low), 1e-16), 1 - 1e-16) * masses[picks[i]]
+    return picks, levels
+
+
+@vb.jit(fastmath={"contract"})
+def _place(
+    z: vb.Array,
+    picks: NDArray[np.uint32],
+    back: vb.Array,
+    axes: vb.Array,
+    shifts: vb.Array,
+    scales: vb.Array,
+) -> None:
+    """Replace each column's coordinate along its direction by -`back`; then scale and shift."""
+    dim, n = z.shape
+    scale = np.empty(n)
+    for j in range(dim):
+        for i in range(n):
+            back[i] += axes[j, picks[i]] * z[j, i]
+    for i in range(n):
+        scale[i] = scales[picks[i]]
+        back[i] = scale[i] * back[i] - shifts[picks[i]]
+    for j in range(dim):
+        for i in range(n):
+            z[j, i] = scale[i] * z[j, i] - back[i] * axes[j, picks[i]]
+
+
+@vb.jit(fastmath={"contract"})
+def _log_ratios(
+    along: vb.Array,
+    z: vb.Array,
+    offsets: vb.Array,
+    shifts: vb.Array,
+    scales: vb.Array,
+    cuts: vb.Array,
+) -> None:
+    """Overwrite the coordinates along each direction, within the range that exp can take."""
+    squares = np.zeros(z.shape[1])
+    for j in range(len(z)):
+        for i in range(len(squares)):
+            squares[i] += z[j, i] ** 2
+    for k in range(len(along)):
+        offset, cut = offsets[k], cuts[k]
+        slope, bend = shifts[k] / scales[k] ** 2, (1 - 1 / scales[k] ** 2) / 2
+        for i in range(len(squares)):
+            log = min(max(offset + slope * along[k, i] + bend * squares[i], -600.0), 600.0)
+            along[k, i] = log if along[k, i] >= cut else -600.0
