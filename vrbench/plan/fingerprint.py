@@ -23,6 +23,7 @@ from vrbench.registry.origins import is_library
 
 _PLAIN = (int, float, complex, str, bytes, type(None), np.generic, os.PathLike, range)
 _IGNORED = {"__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "_abc_impl"}
+_IGNORED |= {"__slotnames__"}  # which pickling an instance leaves on its class
 
 
 def fingerprint(thing: Any) -> str:
