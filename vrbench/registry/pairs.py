@@ -130,7 +130,8 @@ def _system(key: str, choice: Any) -> _System:
     if not isinstance(choice, str) and not is_model(choice):
         raise UsageError(f"{key} must be a model or the name of an installed one, not {choice!r}")
     model = get_model(choice)
-    return _System(model, label(declaration(model).name, changed(model)))
+    name = choice if isinstance(choice, str) else label(declaration(model).name, changed(model))
+    return _System(model, name)
 
 
 def _sample(model: Any, n: int, rng: np.random.Generator) -> Array:

@@ -78,4 +78,5 @@ def _mean_costs(
             left = stock[i] - np.floor(scale * logs[t, i])
             total[i] += max(holding * left, -shortage * left) + (setup if left < reorder else 0.0)
             stock[i] = up_to if left < reorder else left
-    return total / periods
+    total /= periods
+    return total

@@ -28,7 +28,7 @@ def size_classes(load: float, power: float) -> tuple[NDArray[np.int64], vb.Array
         many = np.convolve(many, one)[:_MOST]
     edges = np.unique(np.rint(np.geomspace(1, _MOST, 17)).astype(np.int64))
     below = np.cumsum(sizes)[edges - 1]
-    kept = max(np.count_nonzero(below < 1 - _RAREST), 1)
+    kept = max(int(np.sum(below < 1 - _RAREST)), 1)
     classes = np.searchsorted(edges, np.arange(edges[kept - 1] + 2))
     return classes, np.diff(below[:kept], prepend=0.0, append=1.0)
 

@@ -45,21 +45,19 @@ def _by_column(pair: TwoSystems, a: vb.UnitCube, b: vb.UnitCube) -> Any:
 
 
 def _by_name(pair: TwoSystems, a: vb.Streamed, b: vb.Streamed) -> Any:
-    if set(a.streams).isdisjoint(b.streams):
+    if a.streams and b.streams and set(a.streams).isdisjoint(b.streams):
         raise vb.NotApplicable(
-            f"needs a stream that both systems name; one has {', '.join(a.streams) or 'none'}, and "
-            f"the other {', '.join(b.streams) or 'none'}"
+            f"needs a stream that both systems name; one has {', '.join(a.streams)}, and "
+            f"the other {', '.join(b.streams)}"
         )
     names = tuple(dict.fromkeys((*a.streams, *b.streams)))
-    depth = max(-(-getattr(each, "lead", _FIRST_DRAWS) // len(each.streams)) for each in (a, b))
+    width = len(names) or 1  # a simulation may draw nothing by inversion, and share its seed alone
+    depth = max(getattr(s, "lead", _FIRST_DRAWS) // (len(s.streams) or 1) for s in (a, b))
 
     def run(system: vb.Streamed, streams: vb.Streams) -> vb.Array:
         """On its own streams, with the first draws dealt again so that each keeps its name."""
-        own, dealt = (
-            [names.index(name) for name in system.streams],
-            len(streams.first) // len(names),
-        )
-        rows = [turn * len(names) + place for turn in range(dealt) for place in own]
+        own = [names.index(name) for name in system.streams]
+        rows = [turn * width + s for turn in range(len(streams.first) // width) for s in own]
         return system.simulate(
             streams._replace(first=streams.first[rows], names=streams.names[own])
         )
@@ -67,4 +65,4 @@ def _by_name(pair: TwoSystems, a: vb.Streamed, b: vb.Streamed) -> Any:
     def simulate(streams: vb.Streams) -> vb.Array:
         return pair.contrast(run(a, streams), run(b, streams))
 
-    return vb.derive(pair, streams=names, lead=depth * len(names), simulate=simulate)
+    return vb.derive(pair, streams=names, lead=max(depth, 1) * width, simulate=simulate)

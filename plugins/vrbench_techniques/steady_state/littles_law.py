@@ -25,9 +25,9 @@ def littles_law(model: LittlesLaw, n: int, rng: np.random.Generator) -> Any:
     Over whole cycles the estimates obey the law with the observed rate in place of lambda, so this
     is a control on that rate, with its coefficient fixed in advance. Waits are long when arrivals
     happen to come fast, and the observed rate adds to that error. So lambda times the mean wait
-    beats a time average of the number present, most of all in light traffic; going the other way,
-    from L to W, loses by the same factor. A fitted control on the interarrival times does at least
-    as well as either.
+    beats a time average of the number present: in the M/M/1 system, by 2 / (1 + load) in variance.
+    Going the other way, from L to W, loses by the same factor. In a long run, a fitted control on
+    the interarrival times has no more variance than either.
     """
     other, rate = model.little_counterpart(), model.little_arrival_rate
     factor = rate if model.is_time_average else 1 / rate
