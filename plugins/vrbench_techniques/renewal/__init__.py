@@ -1,0 +1,1 @@
+"""Brown, Solomon and Stephens's estimators of the renewal function."""
