@@ -16,9 +16,17 @@ class Base(NamedTuple):
     from_normals: Callable[[Array], Array]
 
 
+class Family(NamedTuple):
+    """`standard(base, *shapes)` has the law at loc 0 and scale 1. It rises with the uniform."""
+
+    base: Base
+    standard: Callable[..., Any]
+
+
 def _minus_log_cdf(z: Array) -> Array:
-    tail = normal_cdf(-np.abs(z))
-    return -np.where(z < 0, np.log(tail), np.log1p(-tail))
+    """-log p for p = P(Z <= z). The first term restores the digits that p loses near 1."""
+    p = normal_cdf(z)
+    return np.asarray((normal_cdf(-z) - (1 - p)) * p - np.log(p))
 
 
 _UNIFORM = Base(np.array, normal_cdf)
@@ -28,26 +36,25 @@ _FALLING = Base(lambda u: -np.log(u), _minus_log_cdf)  # -log(u), exponential to
 
 
 def _triangular(u: Array, c: Array) -> Array:
-    left = u < c
-    root = np.sqrt(np.where(left, c * u, (1 - c) * (1 - u)))
-    return np.where(left, root, 1 - root)
+    """The distance covered up to the mode c, and the distance covered beyond it."""
+    beyond = (1 - c) - np.sqrt((1 - c) * (1 - np.maximum(u, c)))
+    return np.asarray(np.sqrt(c * np.minimum(u, c)) + beyond)
 
 
-# By SciPy's name: the base, and the law at loc 0 and scale 1 from the base and the shapes.
-FAMILIES: dict[str, tuple[Base, Callable[..., Any]]] = {
-    "norm": (_NORMAL, lambda z: z),
-    "lognorm": (_NORMAL, lambda z, s: np.exp(s * z)),
-    "uniform": (_UNIFORM, lambda u: u),
-    "loguniform": (_UNIFORM, lambda u, a, b: np.exp(np.log(a) + u * (np.log(b) - np.log(a)))),
-    "triang": (_UNIFORM, _triangular),
-    "expon": (_RISING, lambda e: e),
-    "weibull_min": (_RISING, lambda e, c: e ** (1 / c)),
-    "rayleigh": (_RISING, lambda e: np.sqrt(2 * e)),
-    "pareto": (_RISING, lambda e, b: np.exp(e / b)),
-    "lomax": (_RISING, lambda e, c: np.expm1(e / c)),
-    "gumbel_l": (_RISING, np.log),
-    "gumbel_r": (_FALLING, lambda e: -np.log(e)),
-    "invweibull": (_FALLING, lambda e, c: e ** (-1 / c)),
-    "weibull_max": (_FALLING, lambda e, c: -(e ** (1 / c))),
-    "powerlaw": (_FALLING, lambda e, a: np.exp(-e / a)),
+FAMILIES: dict[str, Family] = {
+    "norm": Family(_NORMAL, lambda z: z),
+    "lognorm": Family(_NORMAL, lambda z, s: np.exp(s * z)),
+    "uniform": Family(_UNIFORM, lambda u: u),
+    "loguniform": Family(_UNIFORM, lambda u, a, b: np.exp(np.log(a) + u * (np.log(b) - np.log(a)))),
+    "triang": Family(_UNIFORM, _triangular),
+    "expon": Family(_RISING, lambda e: e),
+    "weibull_min": Family(_RISING, lambda e, c: e ** (1 / c)),
+    "rayleigh": Family(_RISING, lambda e: np.sqrt(2 * e)),
+    "pareto": Family(_RISING, lambda e, b: np.exp(e / b)),
+    "lomax": Family(_RISING, lambda e, c: np.expm1(e / c)),
+    "gumbel_l": Family(_RISING, np.log),
+    "gumbel_r": Family(_FALLING, lambda e: -np.log(e)),
+    "invweibull": Family(_FALLING, lambda e, c: e ** (-1 / c)),
+    "weibull_max": Family(_FALLING, lambda e, c: -(e ** (1 / c))),
+    "powerlaw": Family(_FALLING, lambda e, a: np.exp(-e / a)),
 }

@@ -22,7 +22,7 @@ class Formula:
     """Members of one family, each given by its shapes, location and scale."""
 
     def __init__(self, family: str, parameters: Sequence[Sequence[float]]) -> None:
-        self.base, self.standard = FAMILIES[family]
+        self.family = family
         columns = np.array(parameters, dtype=np.float64).T
         *self.shapes, self.loc, self.scale = (
             float(each[0]) if (each == each[0]).all() else each[:, None] for each in columns
@@ -30,16 +30,16 @@ class Formula:
         self.moved = bool((columns[-2:].T != (0, 1)).any())
 
     def from_uniforms(self, u: Array) -> Array:
-        return self._from_base(self.base.from_uniforms(u))
+        return self._from_base(FAMILIES[self.family].base.from_uniforms(u))
 
     def from_normals(self, z: Array) -> Array:
-        return self._from_base(self.base.from_normals(z))
+        return self._from_base(FAMILIES[self.family].base.from_normals(z))
 
     def sample(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
         return self.from_uniforms(uniforms(rng, *shape[::-1]).T)
 
     def _from_base(self, base: Array) -> Array:
-        x: Array = self.standard(base, *self.shapes)
+        x: Array = FAMILIES[self.family].standard(base, *self.shapes)
         if self.moved:
             x *= self.scale
             x += self.loc
@@ -53,28 +53,32 @@ class General:
         self.law = law
         self.ppf = method(law, "ppf", "icdf")
         self.isf = method(law, "isf", "iccdf") or (lambda p: self.ppf(1 - p))
+        # SciPy's `rvs` truncates the values of a discrete law that is shifted by a fraction.
+        self.inverted = hasattr(law, "pmf") and hasattr(law, "rvs") and bool(self.ppf(0.5) % 1)
 
     def from_uniforms(self, u: Array) -> Array:
         return np.asarray(self.ppf(u.ravel()), dtype=np.float64).reshape(u.shape)
 
     def from_normals(self, z: Array) -> Array:
-        x, upper = normal_cdf(-np.abs(z)), z > 0
-        x[upper], x[~upper] = self._from_tail(x[upper]), self.from_uniforms(x[~upper])
-        return x
+        x, above = normal_cdf(-np.abs(z)).ravel(), z > 0
+        for side, inverse in ((above, self._from_tail), (~above, self.from_uniforms)):
+            if len(index := np.flatnonzero(side)):
+                x[index] = inverse(x[index])
+        return x.reshape(z.shape)
 
     def sample(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
+        if self.inverted or not method(self.law, "rvs", "sample"):
+            return self.from_uniforms(uniforms(rng, *shape[::-1]).T)
         if hasattr(self.law, "rvs"):
             return np.asarray(self.law.rvs(size=shape, random_state=rng), dtype=np.float64)
-        if hasattr(self.law, "icdf"):
-            return np.asarray(self.law.sample(shape, rng=rng), dtype=np.float64)
-        return self.from_uniforms(uniforms(rng, *shape[::-1]).T)
+        return np.asarray(self.law.sample(shape, rng=rng), dtype=np.float64)
 
     def _from_tail(self, p: Array) -> Array:
         return np.asarray(self.isf(p))
 
 
 class Table(General):
-    """Copies of a law on the integers, or a shift of them, by Chen and Asau's guided search.
+    """Copies of a law on the integers, by Chen and Asau's guided search.
 
     The law's own methods serve what falls outside the table.
     """
@@ -84,21 +88,17 @@ class Table(General):
         low, high = law.support()
         values = self.ppf(0.5) + np.arange(-_REACH, _REACH + 1.0)
         values = values[(low <= values) & (values <= high)]
-        points = np.append(values[0] - 1, values) + 0.5  # half-way, so that no rounding matters
+        points = np.append(values[0] - 1, values)
         self.values = np.concatenate([[np.nan], values, [np.nan]])
         self.cdf = np.append(np.maximum.accumulate(law.cdf(points)), np.inf)
         self.minus_sf = np.maximum.accumulate(-method(law, "sf", "ccdf")(points))
         self.guide = np.searchsorted(self.cdf, np.arange(_GUIDES) / _GUIDES)
+        self.inverted = self.cdf[-2] - self.cdf[0] > 1 - 1e-9
 
     def from_uniforms(self, u: Array) -> Array:
         flat = u.ravel()
         found = _look_up(flat, self.cdf, self.guide, self.values)
         return _completed(found, flat, self.ppf).reshape(u.shape)
-
-    def sample(self, shape: tuple[int, int], rng: np.random.Generator) -> Array:
-        if self.cdf[-2] - self.cdf[0] < 1 - 1e-9:
-            return super().sample(shape, rng)
-        return self.from_uniforms(uniforms(rng, *shape[::-1]).T)
 
     def _from_tail(self, p: Array) -> Array:
         return _completed(self.values[np.searchsorted(self.minus_sf, -p)], p, self.isf)

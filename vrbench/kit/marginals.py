@@ -97,23 +97,23 @@ def _identify(law: Any) -> tuple[str, tuple[float, ...]]:
     if type(law) is stats.Uniform:
         return "uniform", (float(law.a), float(law.b - law.a))
     frozen = type(law).__module__.startswith("scipy.") and hasattr(law, "kwds")
-    family = law.dist if frozen else law
+    family: Any = law.dist if frozen else law
     name = str(getattr(family, "name", ""))
     if type(family) is not type(getattr(stats, name, None)):
         return "", ()
-    names = [*(family.shapes or "").replace(",", " ").split(), "loc", "scale"]
+    names = [*(getattr(family, "shapes", None) or "").replace(",", " ").split(), "loc", "scale"]
     given = {**dict(zip(names, law.args, strict=False)), **law.kwds} if frozen else {}
     values = [{"loc": 0, "scale": 1, **given}[key] for key in names]
     return ("", ()) if any(map(np.ndim, values)) else (name, tuple(map(float, values)))
 
 
 def _counts(law: Any) -> bool:
-    """Whether it is a discrete law of SciPy's whose values are whole steps apart."""
+    """Whether it is a discrete law of SciPy's whose values are whole numbers."""
     from scipy import stats
 
     family = getattr(law, "dist", law)
     if isinstance(family, stats.rv_discrete):
-        return not np.any(np.mod(getattr(family, "xk", 0), 1))
+        return not np.any(np.append(getattr(family, "xk", 0), law.ppf(0.5)) % 1)
     return type(law) is getattr(stats, "Binomial", None)
 
 
@@ -139,6 +139,6 @@ def _spell(law: Any) -> str:
     if hasattr(law, "dist") and hasattr(law, "kwds"):
         arguments = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
         return f"{law.dist.name}({', '.join(arguments)})"
-    if type(law).__repr__ is object.__repr__ or isinstance(law, type):
+    if isinstance(law, type) or " at 0x" in repr(law):
         return str(getattr(law, "name", None) or getattr(law, "__name__", type(law).__name__))
     return " ".join(str(law).split()) if hasattr(law, "icdf") else repr(law)

@@ -47,23 +47,43 @@ class AsianCall(PathOption):
         return self._payoff(returns), geometric[:, None]
 
     def conditional(self) -> vb.Sampled:
-        smooth: vb.Sampled = vb.derive(dim=max(self.fixings - 1, 1), response=self._preintegrated)
+        """Its controls are the conditional means of the mean price and of the mean log return."""
+        forward = self.spot * np.exp(self.rate * self.brownian_times).mean()
+        smooth: vb.Sampled = vb.derive(
+            dim=max(self.fixings - 1, 1),
+            response=lambda u: self._preintegrated(np.exp(r := self._residuals(u), out=r)),
+            controlled=self._preintegrated_controlled,
+            control_means=np.array([forward, self._drift.mean()]),
+        )
         return smooth
 
-    def _preintegrated(self, u: vb.Array) -> vb.Array:
-        """The mean payoff over Z, where log(S_j / spot) = r_j + a_j Z and u fixes the r_j.
+    def _residuals(self, u: vb.Array) -> vb.Array:
+        """The r_j in log(S_j / spot) = r_j + a_j Z, where Z is the first principal component."""
+        r = self._components[:, 1:] @ vb.normal_quantile(u[:, : self.fixings - 1]).T
+        r += self._drift[:, None]
+        return r
+
+    def _preintegrated(self, growth: vb.Array) -> vb.Array:
+        """The mean payoff over Z, given exp(r_j).
 
         Every a_j is positive, so the call pays when Z exceeds one root z. That makes the answer
         spot mean_j(exp(r_j + a_j^2 / 2) Phi(a_j - z)) - strike Phi(-z), discounted.
         """
-        a, others = self._components[:, 0], self._components[:, 1:]
-        r = others @ vb.normal_quantile(u[:, : self.fixings - 1]).T
-        r += self._drift[:, None]
-        terms = np.exp(r, out=r)
-        z = _root(terms, a, self.fixings * self.strike / self.spot)
-        terms *= vb.normal_cdf(a[:, None] - z)
-        stock = (self.spot / self.fixings * np.exp(a**2 / 2)) @ terms
-        return np.asarray(self._discount * (stock - self.strike * vb.normal_cdf(-z)))
+        a = self._components[:, 0]
+        z = _root(growth, a, self.fixings * self.strike / self.spot)
+        terms = vb.normal_cdf(a[:, None] - z)
+        terms *= growth
+        return self._discount * (self._forwards @ terms - self.strike * vb.normal_cdf(-z))
+
+    def _preintegrated_controlled(self, u: vb.Array) -> tuple[vb.Array, vb.Array]:
+        r = self._residuals(u)
+        growth = np.exp(r)
+        return self._preintegrated(growth), np.array([self._forwards @ growth, r.mean(axis=0)]).T
+
+    @cached_property
+    def _forwards(self) -> vb.Array:
+        """What each exp(r_j) adds to the mean price, on average over Z."""
+        return self.spot / self.fixings * np.exp(self._components[:, 0] ** 2 / 2)
 
     @cached_property
     def _components(self) -> vb.Array:
@@ -86,14 +106,15 @@ def _root(weights: vb.Array, a: vb.Array, level: float) -> vb.Array:
     """For each column of weights w, the z at which sum_j w_j exp(a_j z) is `level`.
 
     The logarithm of the sum is convex and nearly straight, so Newton's method needs about two
-    steps. The price is stationary at the root: a last step s leaves an error of order s^4.
+    steps. The price is stationary at the root, so its error is of the fourth order in the last
+    step, with a small constant: about 1e-12 of the price at the worst point of a block.
     """
     z, terms, powers = np.zeros(weights.shape[1]), weights, np.array([np.ones_like(a), a])
     scratch = np.empty_like(weights)
     while True:
         total, slope = powers @ terms
         z, last = np.clip(z - np.log(total / level) * total / slope, -_FAR, _FAR), z
-        if terms is scratch and not np.abs(z - last).max() > 5e-3:
-            return z
+        if terms is scratch and not np.abs(z - last).max() > 0.03:
+            return np.asarray(z)
         terms = np.exp(np.multiply.outer(a, z, out=scratch), out=scratch)
         terms *= weights

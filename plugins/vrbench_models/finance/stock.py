@@ -45,7 +45,9 @@ class PathOption(ABC):
 
     @cached_property
     def brownian_times(self) -> vb.Array:
-        return np.arange(1, self.fixings + 1) * (self.maturity / self.fixings)
+        return np.asarray(
+            np.arange(1, self.fixings + 1) * (self.maturity / self.fixings), np.float64
+        )
 
     @property
     def gaussian_covariance(self) -> vb.Array:

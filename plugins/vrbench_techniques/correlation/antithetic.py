@@ -24,5 +24,15 @@ def antithetic(n: int, dim: int, rng: np.random.Generator) -> Iterator[vb.Array]
     if n % 2:
         raise vb.UsageError(f"antithetic runs come in pairs, so n must be even, not {n}")
     for rows in vb.blocks(n, dim):
-        u = vb.uniforms(rng, rows // 2, dim).T
-        yield np.concatenate([u, 1 - u], axis=1).T
+        yield _mirrored(vb.uniforms(rng, rows // 2, dim).T).T
+
+
+@vb.jit
+def _mirrored(u: vb.Array) -> vb.Array:
+    """[u, 1 - u] side by side, in one pass."""
+    dim, half = u.shape
+    pairs = np.empty((dim, 2, half))
+    for j in range(dim):
+        for i in range(half):
+            pairs[j, 0, i], pairs[j, 1, i] = u[j, i], 1 - u[j, i]
+    return pairs.reshape(dim, 2 * half)

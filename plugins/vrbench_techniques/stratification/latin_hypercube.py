@@ -7,8 +7,6 @@ import numpy as np
 import vrbench as vb
 from vrbench_techniques.stratification import digits
 
-_ROUNDS = 5
-
 
 @vb.design(
     max_n=digits.MOST_POINTS,
@@ -26,9 +24,11 @@ def latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Iterator[vb.A
 
     Each permutation is a keyed bijection of the index, so none is stored.
     """
-    keys = digits.random_words(rng, dim, _ROUNDS, 2)
+    bits = digits.digits_for(n)
+    rounds = max(4, 56 // max(bits, 1))  # a short index mixes slowly
+    keys = digits.random_words(rng, dim, rounds, 2)
     for start, u in digits.uniform_blocks(n, dim, rng):
-        _place(u, start, digits.digits_for(n), keys)
+        _place(u, start, bits, keys)
         yield u.T
 
 
@@ -36,11 +36,14 @@ def latin_hypercube(n: int, dim: int, rng: np.random.Generator) -> Iterator[vb.A
 def _place(u: vb.Array, start: int, bits: int, keys: digits.Words) -> None:
     """Move uniforms to their slices. A round carries low digits up, then folds high ones down."""
     mask, half, width = np.uint32((1 << bits) - 1), (bits + 1) // 2 & 31, 0.5**bits
+    cells = np.empty(u.shape[1], np.uint32)
     for j in range(len(u)):
-        row, key = u[j], keys[j]
-        for i in range(len(row)):
-            x = np.uint32(start + i)
-            for k in range(_ROUNDS):
-                x = np.uint32((x * (key[k, 0] | 1) + key[k, 1]) & mask)
-                x = np.uint32(x ^ x >> half)
-            row[i] = digits.within(x, row[i], width)
+        for i in range(len(cells)):
+            cells[i] = start + i
+        for k in range(keys.shape[1]):
+            odd, shift = keys[j, k, 0] | 1, keys[j, k, 1]
+            for i in range(len(cells)):
+                x = np.uint32((cells[i] * odd + shift) & mask)
+                cells[i] = x ^ x >> half
+        for i in range(len(cells)):
+            u[j, i] = digits.within(cells[i], u[j, i], width)
