@@ -76,11 +76,11 @@ def pilot(source: Observations, n: int, rng: np.random.Generator, design: vb.Des
         weights = sample.fit(caution=_CAUTION * _is_crowded(source, size, design)).weights
     else:
         sample, weights = _fit_stretches(source, size, rng, design)
-    b = -weights[1:] * (sample.scale[0] / sample.scale[1:])
+    b = -weights[1:] / sample.scale[1:]
 
     def controlled(inputs: object) -> vb.Array:
         rows = source(inputs)
-        y, correction = rows[:, : -source.q], rows[:, -source.q :] @ b
+        y, correction = rows[:, : -source.q], rows[:, -source.q :] @ b * sample.scale[0]
         return y[:, 0] - correction if g is None else np.vstack([y.T, correction]).T
 
     moments = design.moments(source.model, n, rng, controlled)
@@ -98,14 +98,15 @@ def _fit_stretches(
 
     A stretch of a Sobol set is a smaller Sobol set, but a rough control falls behind a smooth
     response as the set grows; and a stretch of a Latin hypercube is not balanced at all. So the
-    correction is cut to what holds up on the set's quarters, and on a few small independent sets.
+    correction is cut to what holds up on the set's quarters, and on a few small independent sets
+    where those add no more than a quarter to the cost.
     """
     stretches = next(design.units(source.model, n, rng, source, _STRETCHES))
     sample = Folds([stretches], len(stretches), source)
     weights = sample.fit(caution=_CAUTION).weights
     share = _share(sample, weights, stretches.reshape(4, -1, stretches.shape[1]).mean(axis=1))
-    if share:
-        size = max(n // _STRETCHES, 16)
+    size = max(n // _STRETCHES, 16)
+    if share and _CHECKS * size <= n // 4:
         sets = [next(design.units(source.model, size, rng, source)) for _ in range(_CHECKS)]
         share = min(share, _share(sample, weights, np.concatenate(sets)))
     weights[1:] *= share

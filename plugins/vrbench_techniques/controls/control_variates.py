@@ -35,7 +35,7 @@ def control_variates(
 
     After a design, b is fitted to what the design leaves: to the means of antithetic pairs, or of
     32 stretches of a quasi-random point set. There it is kept only as far as it holds up on the
-    set's quarters and on four extra sets of n / 32 (at least 16), and there is no standard error.
+    set's quarters and, from n = 256, on four small extra sets; there is no standard error.
     Such a set already balances each input, so it gets no automatic controls. A Latin hypercube
     alone can still be better, if the response is almost a sum of effects of single inputs.
     """

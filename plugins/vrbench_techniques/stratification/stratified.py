@@ -74,7 +74,7 @@ def _allocate(n: int, shares: vb.Array) -> NDArray[np.int64]:
     wanted = np.maximum(n * shares / shares.sum() - 2, 1e-9).cumsum()
     counts = np.rint(wanted * ((n - 2 * len(shares)) / wanted[-1])).astype(np.int64)
     counts[1:] -= counts[:-1].copy()
-    return counts + 2
+    return np.asarray(counts + 2)
 
 
 def _run(model: object, sample: Sampler, counts: NDArray[np.int64]) -> Tally:

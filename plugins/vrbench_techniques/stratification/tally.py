@@ -92,7 +92,8 @@ def _accumulate(
                     state[h, 1 + b, a] *= shrink
                 for b in range(width):
                     state[h, 2 + a, b] *= shrink
-    for i, h in enumerate(strata):
+    unsigned = strata.view(np.uint64)  # spares each index the test for a negative value
+    for i, h in enumerate(unsigned):
         if not counts[h]:
             for a in range(width):
                 state[h, 0, a] = columns[a, i]
@@ -100,8 +101,7 @@ def _accumulate(
     for a in range(width):
         for b in range(width):
             x, y, per_x, per_y = columns[a], columns[b], 1 / scale[a], 1 / scale[b]
-            for i in range(len(strata)):
-                h = np.uint64(strata[i])
+            for i, h in enumerate(unsigned):
                 deviation = (x[i] - state[h, 0, a]) * per_x
                 state[h, 2 + a, b] += deviation * ((y[i] - state[h, 0, b]) * per_y)
                 if a == b:
