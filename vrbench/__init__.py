@@ -46,9 +46,12 @@ if TYPE_CHECKING:
     from vrbench.kit.weights import Weights as Weights
     from vrbench.registry.lookup import get_model as get_model
     from vrbench.registry.lookup import get_technique as get_technique
+    from vrbench.registry.pairs import difference as difference
+    from vrbench.registry.pairs import ratio as ratio
     from vrbench.study.comparison import compare as compare
-    from vrbench.study.estimation import Answer as Answer
+    from vrbench.study.conformance import check as check
     from vrbench.study.estimation import estimate as estimate
+    from vrbench.study.estimation.answer import Answer as Answer
     from vrbench.study.results import Results as Results
 
 __version__ = "0.1.0"
@@ -68,8 +71,11 @@ _PUBLIC = {
     "kit.streams": "Streams draw uniforms",
     "kit.weights": "Weights",
     "registry.lookup": "get_model get_technique",
+    "registry.pairs": "difference ratio",
     "study.comparison": "compare",
-    "study.estimation": "Answer estimate",
+    "study.conformance": "check",
+    "study.estimation": "estimate",
+    "study.estimation.answer": "Answer",
     "study.results": "Results",
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names.split()}

@@ -63,9 +63,9 @@ class Plan:
 
 @dataclass(frozen=True)
 class Fault:
-    """Why a cell stopped: it failed, is too `slow` for the budget, or is to `skip` the model."""
+    """Why a cell stopped: a failure, bad input, too small a budget, or a pair to `skip`."""
 
-    kind: Literal["error", "timeout", "shape", "slow", "skip"]
+    kind: Literal["error", "timeout", "misuse", "slow", "skip"]
     message: str
     traceback: str = ""
 

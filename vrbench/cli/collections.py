@@ -8,6 +8,8 @@ from vrbench.cli import say
 from vrbench.cli.arguments import STORE
 
 _NAMING = ["-o", "python_files=exp_*.py", "-o", "python_functions=exp_*", "-o", "testpaths="]
+# The plugin loads even where autoloading is off, and is imported already.
+_PLUGIN = ["-p", "vrbench", "-W", "ignore::pytest.PytestAssertRewriteWarning"]
 
 
 class _Collection:
@@ -23,7 +25,7 @@ def main(args: Namespace) -> int:
     collection = _Collection()
     # Unrelated pytest runs see only `--vrbench-budget` and so on: `--seed` could be anyone's.
     options = [f"--vrbench-store={STORE}", *map(_prefixed, args.rest)]
-    status = pytest.main([*_NAMING, "-p", "vrbench", *options], plugins=[collection])
+    status = pytest.main([*_NAMING, *_PLUGIN, *options], plugins=[collection])
     if collection.interrupted:
         return 130
     if status == pytest.ExitCode.NO_TESTS_COLLECTED:

@@ -8,7 +8,8 @@ from vrbench.errors import EstimationError
 from vrbench.measure.backends import connect
 from vrbench.registry.plugins import installed
 from vrbench.report.data import FORMAT, strict
-from vrbench.study.estimation import Answer, estimate
+from vrbench.study.estimation import estimate
+from vrbench.study.estimation.answer import Answer
 
 _OPTIONS = ("rel_error", "abs_error", "confidence", "max_seconds", "budget", "seed", "jobs")
 

@@ -88,7 +88,8 @@ def decide(name: str, first: Screen, fresh: Screen | None, alpha: float) -> Find
         if fresh is None or name not in fresh.cells:
             return Finding("inconclusive", "it looks biased, but has not yet run on fresh seeds")
         again = fresh.charges.get(name)
-        if again and again.gap * charge.gap > 0:
+        recurs = again is not None and (again.gap > 0) == (charge.gap > 0)
+        if recurs or fresh.is_excused(name):
             return _confirmed(name, charge, first, fresh, alpha)
         note = "an apparent bias did not recur on fresh seeds"
     if obstacle := evidence.obstacle or _constant_obstacle(evidence, first.references[name], alpha):
@@ -108,7 +109,8 @@ def _overall(evidence: Evidence, reference: Mean, alpha: float) -> Charge | None
     if not evidence.sign(gap, alpha / 2):
         return None
     if evidence.is_constant and evidence.sample.used_rng:
-        return Charge(gap.value) if 0 < _unseen(evidence) < abs(gap.value) else None
+        is_beyond_doubt = evidence.mean.value != 0 and 0 < _unseen(evidence) < abs(gap.value)
+        return Charge(gap.value) if is_beyond_doubt else None  # no hits at all prove nothing
     return Charge(gap.value)
 
 
@@ -130,7 +132,9 @@ def _small_runs(evidence: Evidence, truth: Mean | None, alpha: float) -> Charge 
 
 def _confirmed(name: str, charge: Charge, first: Screen, fresh: Screen, alpha: float) -> Finding:
     evidence, vanishes = first.cells[name], fresh.vanishes(name)
-    detectable = None if evidence.obstacle else _detectable(name, first, alpha)
+    detectable = (
+        None if evidence.obstacle else _detectable(name, fresh if vanishes else first, alpha)
+    )
     where = f" at n = {charge.n or evidence.sample.top.n}"
     if vanishes is True:
         if evidence.obstacle or evidence.is_constant:

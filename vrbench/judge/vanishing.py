@@ -31,18 +31,18 @@ def vanishes(evidence: Evidence, reference: Mean) -> bool | None:
 
 def detectable(evidence: Evidence, reference: Mean) -> float:
     """The smallest added, fixed bias that would be seen to stay."""
-    return min(
-        (
-            (step.shortfall.detectable(_ALPHA) + step.falls * max(-step.shortfall.value, 0))
-            / (step.growth - 1)
-            for step in _steps(evidence, reference)
-        ),
-        # With one size, the runs that confirm a bias add a size 16 times as large.
-        default=1.5 * (evidence.mean - reference).detectable(_ALPHA),
-    )
+    gap = evidence.mean - reference
+    visible = bool(evidence.sign(gap, _ALPHA_FALLS))  # then every step must be expected to fall
+    sizes = [
+        (step.shortfall.detectable(_ALPHA) + step.falls * max(-step.shortfall.value, 0))
+        / (step.growth - 1)
+        for step in _steps(evidence, reference, visible)
+    ]
+    # With one size, the runs that confirm a bias add a size 16 times as large.
+    return min(sizes, default=(7 if visible else 1.5) * gap.detectable(_ALPHA))
 
 
-def _steps(evidence: Evidence, reference: Mean) -> Iterator[_Step]:
+def _steps(evidence: Evidence, reference: Mean, falling: bool = False) -> Iterator[_Step]:
     *lower, top = evidence.sample.ladder
     side = 1 if top.mean.value > reference.value else -1
     for rung in lower[-3:]:
@@ -53,7 +53,7 @@ def _steps(evidence: Evidence, reference: Mean) -> Iterator[_Step]:
             continue
         if (low - reference).sign(_ALPHA_FALLS) == -side:  # a bias may change sign as it falls
             low = replace(low, value=2 * reference.value - low.value, skew=-low.skew)
-        falls = evidence.sign(low - top.mean, _ALPHA_FALLS) == side
+        falls = falling or evidence.sign(low - top.mean, _ALPHA_FALLS) == side
         growth = (top.n / rung.n) ** (_STALLED if falls else _SLOWEST)
         terms = [(growth, top.mean), (-1.0, low), (1 - growth, reference)]
         shifted = [(side * w, replace(m, value=m.value - reference.value)) for w, m in terms]

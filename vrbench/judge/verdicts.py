@@ -20,7 +20,7 @@ from vrbench.judge.performance import (
 from vrbench.judge.samples import Sample, gather
 from vrbench.records import BASELINE, Fault, ModelPlan, Phase, Run
 
-_VERDICTS = {"error": "error", "shape": "error", "timeout": "timeout", "slow": "inconclusive"}
+_VERDICTS = {"error": "error", "misuse": "error", "timeout": "timeout", "slow": "inconclusive"}
 _HEAVY_WEIGHTS = 0.7
 
 

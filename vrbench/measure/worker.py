@@ -13,7 +13,7 @@ from typing import Any, BinaryIO, Literal
 
 import numpy as np
 
-from vrbench.errors import NotApplicable, ShapeError, describe
+from vrbench.errors import NotApplicable, UsageError, describe
 from vrbench.interface.models import checked, truth_of
 from vrbench.measure.clock import Clock
 from vrbench.measure.orders import Order, Task
@@ -90,7 +90,7 @@ def _fault(error: BaseException, order: Order) -> Fault:
         return Fault("skip", str(error))
     report = traceback.TracebackException.from_exception(error)
     report.stack[:] = [f for f in report.stack if not f.filename.startswith(_FRAMEWORK)]
-    kind: Literal["shape", "error"] = "shape" if isinstance(error, ShapeError) else "error"
+    kind: Literal["misuse", "error"] = "misuse" if isinstance(error, UsageError) else "error"
     message = f"called sys.exit({error.code!r})" if isinstance(error, SystemExit) else ""
     return Fault(kind, message or describe(error)[:500], "".join(report.format()))
 

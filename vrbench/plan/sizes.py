@@ -67,13 +67,14 @@ def allot(
 
     *lower, top = ladder(pilot, budget)
     enough = 500 * math.sqrt(budget) / settings.rounds
-    wanted = {n: min(enough, (1 - _TOP_SHARE) * left / len(lower) / cost[n]) for n in lower}
+    least = math.ceil(FEWEST_RUNS / settings.rounds)
+    spare = min((1 - _TOP_SHARE) * left, left - least * cost[top])
+    wanted = {n: min(enough, spare / len(lower) / cost[n]) for n in lower}
     if cell.claims == "unbiased" and lower and lower[0] > cell.min_n:
         # A bias of order 1/n shows only in small runs.
         wanted[cell.min_n] = min(2 * enough, _PROBE_SHARE * left / cost[cell.min_n])
     counts = {n: max(round(runs), 1) for n, runs in sorted(wanted.items())}
     rest = left - sum(cost[n] * runs for n, runs in counts.items())
-    least = math.ceil(FEWEST_RUNS / settings.rounds)
     counts[top] = min(max(round(rest / cost[top]), least), _MOST_RUNS // settings.rounds)
     return tuple(counts.items())
 

@@ -4,6 +4,7 @@ import itertools
 import math
 import operator
 from collections.abc import Mapping
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
@@ -17,6 +18,9 @@ from vrbench.names import Spec, parse, split
 from vrbench.registry.plugins import Entry, Registry, installed
 
 MAX_CELLS = 20_000
+
+# While a name is being resolved, a model that names another finds it among the same plugins.
+_resolving: ContextVar[Registry | None] = ContextVar("registry", default=None)
 
 
 @dataclass(frozen=True)
@@ -36,7 +40,7 @@ def get_model(model: Any, /, **values: Any) -> Any:
     """An installed model by name, or any model, with parameters set from Python values."""
     if isinstance(model, str):
         spec = parse(model)
-        model = _only(installed().find("model", spec.name), model).thing
+        model = _only((_resolving.get() or installed()).find("model", spec.name), model).thing
         values = {**_only(list(spec.settings()), spec.name), **values}
     return configure(model, values)
 
@@ -70,7 +74,11 @@ def resolve_models(registry: Registry, choice: Any) -> list[Named]:
     if len(entries) > 1 and not spec.values:
         entries = [*filter(is_ready, entries)] or entries
     _refuse_vast(choice, len(entries) * spec.size)
-    return [_named(entry, setting) for entry in entries for setting in spec.settings()]
+    token = _resolving.set(registry)
+    try:
+        return [_named(entry, setting) for entry in entries for setting in spec.settings()]
+    finally:
+        _resolving.reset(token)
 
 
 def resolve_techniques(registry: Registry, choice: Any) -> list[Technique]:

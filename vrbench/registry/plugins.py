@@ -49,11 +49,12 @@ class Registry:
         self.hook = self._manager.hook
         self.versions: dict[str, str] = {}  # of the distributions that hold the plugins
         self.files: dict[Path, list[Entry]] = {}  # each file that was added, with its models
+        self.broken: dict[str, str] = {}  # plugins that did not load whole, and why
         self._claims: dict[Kind, dict[str, list[Entry]]] = {"model": {}, "technique": {}}
         self._seen: dict[int, Entry] = {}
         # pluggy's bulk loader stops at the first bad import and drops a repeated name silently.
         for point in sorted(entry_points(group="vrbench"), key=lambda point: point.name):
-            with _survive(f"plugin {point.name!r} ({point.value})"):
+            with self._survive(point.name, point.value):
                 self._add(point.load(), point.name)
                 if point.dist:
                     self.versions[point.dist.name] = point.dist.version
@@ -108,7 +109,7 @@ class Registry:
             _check_hook_names(plugin)
             found = list(vars(plugin).items())
             for module in self._ask(plugin, "vrbench_modules"):
-                with _survive(f"module {module!r} of plugin {name!r}"):
+                with self._survive(name, module):
                     found += vars(import_module(module)).items()
             for hook in ("vrbench_models", "vrbench_techniques"):
                 found += [("", thing) for thing in self._ask(plugin, hook)]
@@ -116,6 +117,16 @@ class Registry:
             self._manager.unregister(plugin)
             raise
         return self._claim(found, name)
+
+    @contextmanager
+    def _survive(self, plugin: str, module: str) -> Iterator[None]:
+        try:
+            with redirect_stdout(sys.stderr):
+                yield
+        except (Exception, SystemExit) as error:
+            self.broken[plugin] = describe(error)
+            message = f"plugin {plugin!r} ({module}) did not load: {describe(error)}"
+            warnings.warn(message, PluginWarning, stacklevel=2)
 
     def _ask(self, plugin: ModuleType, hook: str) -> list[Any]:
         others = self._manager.get_plugins() - {plugin}
@@ -170,12 +181,3 @@ def _check_hook_names(plugin: ModuleType) -> None:
     for name, value in vars(plugin).items():
         if name.startswith("vrbench_") and callable(value) and name not in known:
             raise UsageError(f"there is no hook named {name!r}.{suggest(name, known)}")
-
-
-@contextmanager
-def _survive(what: str) -> Iterator[None]:
-    try:
-        with redirect_stdout(sys.stderr):
-            yield
-    except (Exception, SystemExit) as error:
-        warnings.warn(f"{what} did not load: {describe(error)}", PluginWarning, stacklevel=2)

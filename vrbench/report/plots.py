@@ -190,7 +190,9 @@ def _convergence(axes: Any, cells: list[Cell], look: Styles, norm: float) -> Non
             fitted = cell.lp_error * (x / cell.run_seconds) ** -cell.rate
             axes.plot(x, fitted, lw=1, color=style["color"])
     error_name = "root mean square error" if norm == 2 else f"L{norm:g} error"
-    axes.set(xlabel="CPU seconds for one run", ylabel=error_name)
+    axes.set(
+        xlabel="CPU seconds for one run (lines: fitted rate, fixed cost aside)", ylabel=error_name
+    )
     if lines:
         axes.set(xscale="log", yscale="log")
         axes.grid(color="0.92")

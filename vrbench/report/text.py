@@ -1,5 +1,6 @@
 """Tables for a terminal of 100 columns."""
 
+import re
 import textwrap
 from collections.abc import Sequence
 
@@ -27,8 +28,18 @@ def grid(headers: Sequence[str], rows: Sequence[Sequence[str]], flexible: int = 
     ]
     room = max(WIDTH - sum(widths) + widths[flexible] - 2 * (len(widths) - 1), 8)
     for row in cells:
-        row[flexible] = "\n".join(textwrap.wrap(row[flexible], room))
+        row[flexible] = _wrap(row[flexible], room)
     return tabulate(cells, headers, disable_numparse=True)
+
+
+def _wrap(text: str, room: int) -> str:
+    """Break at spaces, or else between the parts of a name."""
+    lines = [""]
+    for part in re.split(r"(?<=[ +,])|(?=\[)", text):
+        if len(lines[-1] + part.rstrip()) > room:
+            lines.append("")
+        lines[-1] += part
+    return "\n".join(piece for line in lines for piece in textwrap.wrap(line, room))
 
 
 def paragraph(text: str, first: str = "", rest: str = "") -> str:

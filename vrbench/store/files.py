@@ -155,7 +155,10 @@ def _parse(data: bytes, path: Path) -> tuple[Run, bytes]:
     measured = [record for record in rest if not isinstance(record, Plan)]
     if not isinstance(plan, Plan) or len(measured) < len(rest):
         raise UsageError(f"{path} is damaged: it must hold one plan, on its first line")
-    return Run(plan, measured), b"".join(lines).rstrip() + b"\n"
+    run = Run(plan, measured)
+    if lost := {record.model for record in measured} - run.facts.keys():
+        raise UsageError(f"{path} is damaged: the first record of {min(lost)} is missing")
+    return run, b"".join(lines).rstrip() + b"\n"
 
 
 def _lock(file: BinaryIO) -> bool:

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from vrbench.errors import PluginWarning, ShapeError, describe
+from vrbench.errors import PluginWarning, UsageError, describe
 from vrbench.judge.verdicts import suspects
 from vrbench.measure.backends import open_backend
 from vrbench.measure.schedule import Schedule
@@ -47,10 +47,6 @@ class Session:
                 doubtful = suspects(self.run)
                 self._total += plan.settings.rounds * sum(map(bool, doubtful.values()))
                 self._take(schedule.confirm(doubtful), bar)
-        except ShapeError:
-            if self.journal and not self._done:
-                self.journal.discard()
-            raise
         finally:
             if self.journal:
                 self.journal.close()
@@ -63,9 +59,10 @@ class Session:
 
     def _take(self, records: Iterable[Record], bar: Advance) -> None:
         for record in records:
-            fault = record.fault if isinstance(record, Facts) else None
-            if fault and fault.kind == "shape" and self.strict:
-                raise ShapeError(fault.message)
+            if misuse := self._misuse(record):
+                if self.journal:
+                    self.journal.discard()
+                raise UsageError(misuse)
             self.run.add(record)
             if self.journal:
                 self.journal.append(record)
@@ -73,6 +70,19 @@ class Session:
                 self._done += 1
                 bar(self._done, self._total)
                 self._notify("vrbench_progress", done=self._done, total=self._total)
+
+    def _misuse(self, record: Record) -> str:
+        """Bad input that only a run can show: a misshapen response, or a technique's parameter.
+
+        Once there are measurements to lose, it costs only its own cells.
+        """
+        if isinstance(record, Facts):
+            faults = [record.fault] if self.strict else []
+        elif record.phase == "pilot" and not self._done:
+            faults = [each.fault for each in record.slices if each.technique.count("[")]
+        else:
+            return ""
+        return next((fault.message for fault in faults if fault and fault.kind == "misuse"), "")
 
     def _stored_pilots(self) -> list[Record]:
         """A replay keeps the pilots, and with them the sizes and the cells found too slow."""

@@ -1,0 +1,141 @@
+import json
+import subprocess
+import sys
+
+import pytest
+
+QUICK = ("--n", 64, "--runs", 32, "--seed", 1, "--jobs", 1)
+MODEL = "import vrbench as vb\n@vb.model(dim=2)\ndef {}(u, k=1):\n    return {}"
+TECHNIQUE = "import vrbench as vb\n@vb.technique\ndef {}(model, n, rng):\n    {}"
+FILES = {
+    "mine.py": "print('hello')\n" + MODEL.format("mine", "k * u.max(axis=1)"),
+    "syntax.py": "x = 1\ndef (",
+    "raises.py": "x = 1\nnowhere",
+    "empty.py": "",
+    "shape.py": MODEL.format("wide", "u"),
+    "off.py": TECHNIQUE.format("off", "return model.sample(n, rng).mean() + 1"),
+    "boom.py": TECHNIQUE.format("boom", "raise OSError('no luck')"),
+    "format.py": "def vrbench_formats():\n    return {'count': lambda r: f'{len(r)} cells'}",
+}
+
+
+@pytest.fixture(autouse=True)
+def _files(tmp_path):
+    for name, text in FILES.items():
+        (tmp_path / name).write_text(text)
+
+
+def test_a_users_file_meets_every_technique_that_applies(cli):
+    status, out, err = cli("compare", "mine.py", "--budget", 0.1, "--seed", 1, "--format", "json")
+    cells = {cell["technique"]: cell for cell in json.loads(out)["cells"]}
+    assert status == 0
+    assert {"crude", "antithetic", "sobol", "latin-hypercube", "control-variates"} <= set(cells)
+    assert cells["sobol"]["estimate"] == pytest.approx(2 / 3, abs=1e-3)
+    assert cells["crude"]["efficiency"] == 1
+    assert "about" in err
+
+
+def test_a_biased_cell_exits_with_1(cli):
+    status, out, _ = cli("compare", "dice", "-p", "off.py", "-t", "off", *QUICK)
+    assert status == 1
+    assert "biased" in out
+
+
+def test_a_traceback_comes_only_on_request(cli):
+    status, out, err = cli("compare", "dice", "-p", "boom.py", "-t", "boom", *QUICK)
+    assert (status, "no luck" in out, "Traceback" in out + err) == (1, True, False)
+    assert 'boom.py", line 4' in cli("report", "--traceback")[2]
+
+
+def test_a_sweep_goes_to_a_file_with_a_summary(cli, tmp_path):
+    status, out, _ = cli("compare", "mm1[customers=2|3]", "-t", "anti*", "-o", "out.md", *QUICK)
+    text = (tmp_path / "out.md").read_text("utf-8")
+    assert (status, out) == (0, "")
+    assert all(words in text for words in ("mm1[customers=2]", "mm1[customers=3]", "Summary"))
+
+
+def test_a_pair_may_name_models_from_a_file(cli):
+    _, out, _ = cli(
+        "compare", "ratio[a=mine[k=3],b=mine]", "-p", "mine.py", "--format", "json", *QUICK
+    )
+    assert json.loads(out)["cells"][0]["estimate"] == pytest.approx(3)
+
+
+def test_a_plugin_adds_a_format(cli):
+    assert (
+        cli("compare", "dice", "-t", "sobol", "-p", "format.py", "--format", "count", *QUICK)[1]
+        == "2 cells"
+    )
+
+
+VAST = "|".join(map(str, range(1, 200)))
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        ("compare dice -t sobel", "Did you mean 'sobol'?"),
+        ("compare dyce", "Did you mean 'dice'?"),
+        ("compare sobol", "It is a technique"),
+        ("compare mm1[arival=1]", "Did you mean 'arrival'?"),
+        ("compare mm1[arrival=fast]", "must be a number"),
+        ("compare mm1[customers=-1]", "customers"),
+        ("compare dice -t stratified[allocation=best]", "allocation"),
+        ("compare dice --budget 0", "budget must be a positive"),
+        ("compare dice --budget nan", "budget must be a positive"),
+        ("compare dice --budget soon", "--budget"),
+        ("compare dice --budgte 1", "Did you mean '--budget'?"),
+        ("compare dice --budget 1 --n 64", "not both"),
+        ("compare dice --n 1000", "Try 512 or 1024"),
+        ("compare dice --runs 5", "runs goes with n"),
+        ("compare dice --jobs 0", "jobs"),
+        ("compare dice --seed -1", "seed"),
+        ("compare dice --norm 0", "norm"),
+        ("compare dice --rank-by luck", "rank_by"),
+        ("compare dice --format jsn", "Did you mean 'json'?"),
+        ("compare dice -o nowhere/out.csv", "no folder nowhere"),
+        ("compare dice --store mine.py", "cannot write"),
+        ("compare dice -t sobol+antithetic", "cannot join"),
+        ("compare mine.py -t conditional", "add `conditional`"),
+        ("compare mien.py", "Did you mean 'mine.py'?"),
+        ("compare syntax.py", "syntax.py, line 2: SyntaxError"),
+        ("compare raises.py", "line 2: NameError"),
+        ("compare empty.py", "no model in empty.py"),
+        ("compare shape.py", "model 'wide' returned shape (5, 2); expected (5,)"),
+        ("compare project-network", "needs file"),
+        (f"compare mm1[customers={VAST},arrival={VAST}]", "20,000 cells"),
+        ("comprae", "Did you mean 'compare'?"),
+        ("list dyce", "Did you mean 'dice'?"),
+        ("report", "no stored run"),
+        ("report mine.py", "not a stored vrbench run"),
+        ("estimate dice", "--rel-error"),
+        ("estimate dice --rel-error 0.1 --confidence 95", "confidence"),
+        ("check nothing", "no plugin, model or technique"),
+        ("new 9lives", "cannot name a package"),
+        ("new json", "already uses"),
+    ],
+    ids=lambda text: text[:40],
+)
+def test_bad_input_gets_one_message(cli, tmp_path, words, message):
+    status, out, err = cli(*words.split())
+    (line,) = [line for line in err.splitlines() if line.startswith("error: ")]
+    assert (status, out) == (2, "")
+    assert message in line
+    assert not list(tmp_path.glob(".vrbench/*"))
+
+
+def test_list_says_what_pairs_and_what_to_add(cli):
+    everything = cli("list", "-p", "mine.py")[1]
+    assert max(map(len, everything.splitlines())) <= 100
+    assert all(word in everything for word in ("mine", "renewal[shape=2,t=10", "sobol", "Wilson"))
+    assert "add `conditional`" in " ".join(cli("list", "mine.py")[1].split())
+    assert "beta-poisson" in cli("list", "conditional")[1]
+
+
+def test_help_and_an_unrelated_pytest_run_import_nothing_heavy():
+    script = (
+        "import sys, vrbench.pytest_plugin, vrbench.cli\n"
+        "try: vrbench.cli.main(['--help'])\n"
+        "finally: assert not {'numpy', 'numba', 'scipy'} & set(sys.modules)"
+    )
+    assert b"compare" in subprocess.check_output([sys.executable, "-c", script])

@@ -1,0 +1,158 @@
+import math
+
+import numpy as np
+import pytest
+
+import vrbench as vb
+from synthetic import Estimator, at_rate, compare, hits, normal, pareto, shifted
+
+PLAIN = Estimator()
+
+
+def still(rng, n, runs):
+    return np.zeros(runs)
+
+
+def test_a_bias_of_order_one_over_n_breaks_only_the_claim_of_none():
+    cells = compare(
+        {
+            claim: Estimator(bias=lambda n: 1 / n, claims=claim)
+            for claim in ("unbiased", "consistent")
+        },
+        0,
+    )
+    assert cells["unbiased"].verdict == "biased"
+    assert "n = 16" in cells["unbiased"].note
+    assert cells["unbiased"].rank is None
+    assert cells["consistent"].verdict == "consistent"
+
+
+@pytest.mark.parametrize("options", [{}, {"ladder": {256: 64}}, {"known": False}])
+def test_a_fixed_bias_is_not_consistent(options):
+    wrong = Estimator(bias=lambda n: 0.2 + 1 / n, claims="consistent")
+    assert compare({"wrong": wrong}, 0, **options)["wrong"].verdict == "biased"
+
+
+def test_one_size_gains_a_second_to_see_a_bias_vanish():
+    ratio = Estimator(bias=lambda n: 5 / n, claims="consistent")
+    cell = compare({"ratio": ratio}, 0, ladder={16: 64})["ratio"]
+    assert (cell.verdict, cell.n, cell.rate) == ("consistent", 16, None)
+    assert "shrinks" in cell.note
+
+
+def test_a_bias_that_does_not_recur_is_no_bias():
+    calls = iter(range(10**6))
+    unlucky = Estimator(lambda rng, n, runs: normal(rng, n, runs) + 0.5 * (next(calls) < 8))
+    cell = compare({"unlucky": unlucky}, 0, ladder={256: 64})["unlucky"]
+    assert cell.verdict == "unbiased"
+    assert "did not recur" in cell.note
+
+
+def test_the_most_precise_cell_is_blamed_if_it_is_the_wrong_one():
+    sharp = Estimator(at_rate(1.0))
+    cells = compare(
+        {"a": sharp, "b": sharp, "wrong": Estimator(at_rate(1.5), lambda n: 1e-5)}, 0, known=False
+    )
+    assert [name for name, cell in cells.items() if not cell.trusted] == ["wrong"]
+    assert cells["wrong"].verdict == "biased"
+
+
+def test_two_cells_that_only_contradict_each_other_are_both_in_doubt():
+    sharp = Estimator(at_rate(1.0))
+    wrong = shifted(sharp, 1e-5)
+    cells = compare({"right": sharp, "wrong": wrong, "wrong+more": wrong}, 0, known=False)
+    assert cells["crude"].trusted
+    assert cells["right"].verdict == cells["wrong"].verdict == "inconclusive"
+
+
+def test_a_reference_carries_its_own_error():
+    cells = compare({"sharp": Estimator(at_rate(1.0))}, 0, known=vb.Reference(1.0001, 1e-4))
+    assert cells["sharp"].verdict == "unbiased"
+    assert cells["sharp"].rmse == pytest.approx(2.0**-18, rel=0.15)
+    assert cells["sharp"].detectable_bias > 3e-4
+
+
+def test_an_exact_estimator_ranks_first_despite_rounding():
+    rounded = Estimator(lambda rng, n, runs: rng.integers(0, 3, runs) * 2e-16 + 1e-15)
+    cells = compare({"exact": rounded, "quasi": Estimator(at_rate(1.5))}, 0)
+    assert [cells[name].rank for name in ("exact", "quasi", "crude")] == [1, 2, 3]
+    assert (cells["exact"].verdict, cells["exact"].efficiency) == ("unbiased", math.inf)
+
+
+@pytest.mark.parametrize("used_rng", [True, False])
+def test_no_spread_at_a_wrong_value_is_biased(used_rng):
+    cell = compare({"wrong": Estimator(still, lambda n: 0.1, used_rng=used_rng)}, 0)["wrong"]
+    assert cell.verdict == "biased"
+    assert ("ignores its rng" in cell.note) is not used_rng
+
+
+@pytest.mark.parametrize("known", [True, False, vb.Reference(1.0, 0.5)])
+def test_an_event_never_hit_is_inconclusive_and_unranked(known):
+    cells = compare(
+        {"crude": Estimator(hits(1e-15)), "blind": Estimator(hits(1e-15))}, 0, known=known
+    )
+    assert {(cell.verdict, cell.rank) for cell in cells.values()} == {("inconclusive", None)}
+    assert "no hits" in cells["blind"].note
+
+
+def test_crude_without_hits_gets_the_variance_of_an_indicator():
+    p = 1e-12
+    options = {"value": p, "unit": p, "indicator": True}
+    cells = compare({"crude": Estimator(hits(p)), "tilted": PLAIN}, 0, **options)
+    assert cells["tilted"].variance_ratio_low < 1 / p < cells["tilted"].variance_ratio_high
+    assert "p(1-p)" in cells["crude"].note
+
+
+def test_an_infinite_variance_is_flagged():
+    cell = compare({"wild": Estimator(pareto(1.5))}, 0)["wild"]
+    assert (cell.verdict, cell.rank) == ("inconclusive", None)
+    assert "infinite variance" in cell.note
+
+
+def test_intervals_that_under_cover_are_flagged():
+    claims = {
+        "honest": Estimator(stderr=lambda n: n**-0.5),
+        "bold": Estimator(stderr=lambda n: n**-0.5 / 2),
+    }
+    cells = compare(claims, 0)
+    assert "under-cover" in cells["bold"].note
+    assert cells["bold"].coverage == pytest.approx(0.673, abs=0.13)
+    assert cells["honest"].note == ""
+    assert cells["crude"].coverage is None
+
+
+@pytest.mark.parametrize(
+    ("value", "unit"), [(1e9, 1.0), (1e-200, 1e-200), (1e200, 1e200), (0.0, 1.0)]
+)
+def test_neither_offset_nor_scale_matters(value, unit):
+    cast = {"half": Estimator(at_rate(0.5, 0.5)), "wrong": shifted(PLAIN, 0.002)}
+    usual, odd = compare(cast, 0), compare(cast, 0, value=value, unit=unit)
+    for name, cell in odd.items():
+        assert (cell.verdict, cell.rank) == (usual[name].verdict, usual[name].rank)
+        assert cell.efficiency == pytest.approx(usual[name].efficiency, rel=1e-3)
+        assert cell.stderr / unit == pytest.approx(usual[name].stderr, rel=1e-3)
+    assert odd["wrong"].verdict == "biased"
+
+
+def test_a_higher_rate_wins_in_the_long_run_but_not_within_the_budget():
+    cast = {"late": Estimator(at_rate(1.0, 5000.0))}
+    assert compare(cast, 0)["late"].rank == 1
+    assert compare(cast, 0, rank_by="budget")["late"].rank == 2
+
+
+def test_the_norm_can_flip_the_order():
+    """Errors of +-1 have L1 = L2 = 1; errors of +-2.4 one time in four have 0.6 and 1.2."""
+    cast = {
+        "steady": Estimator(lambda rng, n, runs: rng.choice([-1, 1], runs) * 0.1 / n**0.5),
+        "spiky": Estimator(
+            lambda rng, n, runs: rng.choice([-2.4, 2.4, *[0] * 6], runs) * 0.1 / n**0.5
+        ),
+    }
+    ladder = {2**10: 2000, 2**14: 2000, 2**18: 2000}
+    one, two = (compare(cast, 0, ladder=ladder, norm=p) for p in (1, 2))
+    assert one["spiky"].rank < one["steady"].rank
+    assert two["steady"].rank < two["spiky"].rank
+
+
+def test_a_lone_cell_with_no_known_value_is_inconclusive():
+    assert compare({}, 0, known=False)["crude"].verdict == "inconclusive"

@@ -1,0 +1,56 @@
+import subprocess
+import sys
+
+import pytest
+
+from vrbench.plan.fingerprint import fingerprint
+from vrbench.registry.files import import_file
+
+SOURCE = """
+import numba, numpy as np, vrbench as vb
+from scipy import stats
+SCALE, TABLE = 2.0, np.array([1.0, 5.0])
+@numba.njit
+def helper(x): return x + 3
+def unrelated(): return 7
+@vb.model(inputs=[stats.norm(0, 11)], truth=13.0)
+def model(x, shift=17.0, file="DATA"):
+    return SCALE * helper(x[:, 0]) + TABLE[1] + sum(k * 19 for k in {1, 2})  # comment
+"""
+
+
+def digest(folder, source, data="a"):
+    (folder / "data").write_text(data)
+    (folder / "m.py").write_text(source.replace("DATA", (folder / "data").as_posix()))
+    return fingerprint(import_file(folder / "m.py").model)
+
+
+@pytest.mark.parametrize("number", ["2.0", "5.0", "+ 3", "11", "13.0", "17.0", "19"])
+def test_whatever_the_answer_depends_on_counts(tmp_path, number):
+    assert digest(tmp_path, SOURCE) != digest(tmp_path, SOURCE.replace(number, number + "1"))
+
+
+def test_a_data_file_counts(tmp_path):
+    assert digest(tmp_path, SOURCE) != digest(tmp_path, SOURCE, data="b")
+
+
+def test_comments_layout_and_other_code_do_not(tmp_path):
+    edited = "\n\n" + SOURCE.replace("# comment", "").replace("return 7", "return 8")
+    assert digest(tmp_path, SOURCE) == digest(tmp_path, edited)
+
+
+def test_every_built_in_has_the_same_digest_in_another_process_and_after_use():
+    script = """
+import sys, numpy as np, vrbench as vb
+from vrbench.plan.crossing import choose_models, choose_techniques
+from vrbench.plan.fingerprint import fingerprint
+from vrbench.registry.plugins import installed
+models = [each.model for each in choose_models(installed(), []).values()]
+for model in models[:: 3] if sys.argv[1] == "use" else []:
+    model.sample(2, np.random.default_rng(0))
+print([fingerprint(each) for each in (*models, *choose_techniques(installed(), []).values())])
+"""
+    fresh, used = (
+        subprocess.check_output([sys.executable, "-c", script, how]) for how in ("", "use")
+    )
+    assert fresh.split() == used.split()

@@ -1,0 +1,92 @@
+import csv
+import io
+import json
+import re
+from html.parser import HTMLParser
+
+import pytest
+
+import vrbench as vb
+
+HOSTILE = "=1+<script>alert(1)</script> $\\frac{ & 50% | #_x_ \x1b[2J"
+
+
+@vb.model(dim=1, truth=lambda k: 1 / (k + 1))
+def power(u, k=1):
+    return u[:, 0] ** k
+
+
+@vb.technique(name=HOSTILE)
+def hostile(model, n, rng):
+    return model.sample(n, rng).mean()
+
+
+@vb.technique
+def fails(model, n, rng):
+    raise ValueError(HOSTILE * 5)
+
+
+@pytest.fixture(scope="module")
+def results():
+    models = [power(k=2), power(k=3), power(k=100), vb.model(dim=1, name=HOSTILE)(power.function)]
+    return vb.compare(models, ["antithetic", hostile, fails], n=256, runs=32, seed=1, jobs=1)
+
+
+def test_the_table_fits_and_ends_each_model_with_advice(results):
+    text = results.render()
+    assert max(map(len, text.splitlines())) <= 100
+    assert len(re.findall(r"^Use ", text, re.MULTILINE)) == 4
+    assert "Summary across models" in text
+    assert "\x1b" not in text
+
+
+def test_json_is_strict_and_csv_has_the_same_cells(results):
+    document = json.loads(results.render("json"), parse_constant=pytest.fail)
+    rows = list(csv.DictReader(io.StringIO(results.render("csv"))))
+    assert document["format"] == 1
+    assert [list(row) for row in rows] == [list(cell) for cell in document["cells"]]
+    assert [row["estimate"] for row in rows] == [str(c.estimate or "") for c in results]
+    assert not [text for row in rows for text in row.values() if text.startswith("=")]
+    exact = results[HOSTILE, "antithetic"]
+    assert document["cells"][results.cells.index(exact)]["efficiency"] is None
+    assert list(results.to_pandas()["verdict"]) == [cell.verdict for cell in results]
+
+
+def test_latex_and_markdown_keep_text_as_text(results):
+    latex, markdown = results.render("latex"), results.render("markdown")
+    assert r"\$\textbackslash{}frac\{ \& 50\% \textbar{} \#\_x\_" in latex
+    assert latex.count(r"\toprule") == 5
+    assert "<script>" not in markdown
+    widths = {
+        len(re.findall(r"(?<!\\)\|", line)) for line in markdown.splitlines() if line[:1] == "|"
+    }
+    assert widths == {7, 8}
+
+
+@pytest.mark.parametrize("whole", [True, False])
+def test_html_is_self_contained_and_inert(results, whole):
+    tags, links, words = [], [], []
+
+    class Reader(HTMLParser):
+        handle_data = staticmethod(words.append)
+
+        def handle_starttag(self, tag, attributes):
+            tags.append(tag)
+            links.extend(v for k, v in attributes if k in ("src", "href", "xlink:href"))
+
+    Reader().feed(results.render("html") if whole else results._repr_html_())
+    assert "script" not in tags
+    assert HOSTILE in words
+    assert all(link.startswith(("#", "data:")) for link in links)
+    assert tags.count("svg") == 5 * whole
+    assert ("power against k" in words) == ("Provenance" in words) == whole
+
+
+@pytest.mark.parametrize(
+    ("ending", "start"), [("png", b"\x89PNG"), ("PDF", b"%PDF"), ("svg", b"<?xml")]
+)
+def test_a_files_ending_chooses_the_picture(tmp_path, ending, start):
+    one = vb.compare(power(k=2), "crude", n=16, runs=8, seed=1, jobs=1)
+    one.write(tmp_path / f"plot.{ending}")
+    assert (tmp_path / f"plot.{ending}").read_bytes().startswith(start)
+    assert len(one.plot().get_axes()) == 2

@@ -1,0 +1,24 @@
+import pytest
+
+import vrbench as vb
+
+
+@pytest.fixture(scope="module")
+def results():
+    models = ["mm1[customers=3,arrival=0.50]", "dice"]
+    return vb.compare(models, "antithetic+conditional", n=16, runs=16, seed=1, jobs=1)
+
+
+def test_a_cell_is_found_by_any_spelling(results):
+    cell = results["mm1[arrival=0.5,customers=3]", "crude"]
+    assert results["mm1[customers=3, arrival=.5]", "crude"] is cell
+    assert results["mm1", vb.get_technique("crude")] is cell
+    assert results[vb.get_model("mm1", arrival=0.5, customers=3), "crude"] is cell
+    assert results["dice", "antithetic+conditional"].technique == "conditional+antithetic"
+
+
+def test_what_is_not_there_is_named(results):
+    assert ("mm1[customers=4]", "crude") not in results
+    with pytest.raises(KeyError, match="Did you mean 'crude'"):
+        results["dice", "crud"]
+    assert "skipped: needs a model that can give a conditional" in repr(results)

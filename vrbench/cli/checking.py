@@ -1,0 +1,27 @@
+"""`vrbench check`: the conformance kit."""
+
+import sys
+from argparse import Namespace
+
+from vrbench.cli import show
+from vrbench.report.text import paragraph
+from vrbench.study.conformance import outcomes
+
+
+def main(args: Namespace) -> int:
+    passed = failed = skipped = 0
+    for group in outcomes(args.targets, args.plugin):
+        problems = [each for each in group if each.problem]
+        untested = [each for each in group if each.skipped]
+        good = len(group) - len(problems) - len(untested)
+        lines = [paragraph(str(each), "FAIL  ", "      ") for each in problems]
+        lines = lines or [paragraph(f"{group[0].subject}: {good} checks", "ok    ", "      ")]
+        lines += [
+            paragraph(f"could not test '{each.check}': {each.skipped}", "      ", "        ")
+            for each in untested
+        ]
+        show("\n".join(lines) + "\n")
+        sys.stdout.flush()
+        passed, failed, skipped = passed + good, failed + len(problems), skipped + len(untested)
+    show(f"Checks: {passed} passed, {failed} failed, {skipped} could not be made.\n")
+    return int(failed > 0)

@@ -1,0 +1,82 @@
+"""The conformance kit: does a plugin keep the contract, and are its stated facts true?"""
+
+from collections.abc import Iterable, Iterator
+from fnmatch import fnmatchcase
+from pathlib import Path
+from typing import Any
+
+from vrbench.errors import UsageError, suggest
+from vrbench.interface.techniques import Technique
+from vrbench.measure.backends import keep_workers
+from vrbench.names import parse, split
+from vrbench.plan.crossing import listed
+from vrbench.registry.lookup import Named, is_file, is_ready, resolve_models, resolve_techniques
+from vrbench.registry.plugins import Entry, Registry
+from vrbench.study.comparison import registry_for
+from vrbench.study.conformance.models import check_model
+from vrbench.study.conformance.properties import Outcome
+from vrbench.study.conformance.techniques import check_technique
+
+
+def check(targets: Any = None, *, plugins: Iterable[str | Path] = ()) -> None:
+    """Raise AssertionError, with the smallest failing cases, unless the targets conform.
+
+    A target is a model, a technique, the name of either or of an installed plugin, or a `.py` file.
+    """
+    __tracebackhide__ = True
+    found = [each for group in outcomes(listed(targets), plugins) for each in group if each.problem]
+    if found:
+        raise AssertionError("\n".join(map(str, found)))
+
+
+def outcomes(targets: list[Any], plugins: Iterable[str | Path]) -> Iterator[list[Outcome]]:
+    """The outcomes of each model and technique in turn."""
+    registry = registry_for(targets, plugins)
+    subjects = [each for target in targets or [None] for each in _subjects(registry, target)]
+    if not targets and registry.broken:
+        yield [Outcome(f"plugin {name}", "loads", why) for name, why in registry.broken.items()]
+    with keep_workers():
+        for each in subjects:
+            is_model = isinstance(each, Named)
+            yield list((check_model if is_model else check_technique)(each, registry))
+
+
+def _subjects(registry: Registry, target: Any) -> list[Any]:
+    entries = [*registry.entries("model"), *registry.entries("technique")]
+    if target is None:
+        return _expand(registry, entries)
+    if isinstance(target, Technique):
+        return [target]
+    if not isinstance(target, str | Path):
+        return resolve_models(registry, target)
+    name = Path(target).name if is_file(target) else str(target)
+    if why := next((v for k, v in registry.broken.items() if _same(k, name)), None):
+        raise UsageError(f"plugin {name!r} did not load: {why}")
+    if own := [entry for entry in entries if _same(entry.plugin.partition("#")[0], name)]:
+        return _expand(registry, own)
+    if is_file(target):
+        raise UsageError(f"there is no model or technique in {target}")
+    pattern = parse(split(name, "+")[0]).name
+    matches = [entry.thing for entry in entries if fnmatchcase(entry.name, pattern)]
+    if not matches:
+        known = {*(entry.name for entry in entries), *(entry.plugin for entry in entries)}
+        raise UsageError(f"no plugin, model or technique named {name!r}.{suggest(name, known)}")
+    kinds = {isinstance(thing, Technique) for thing in matches}
+    return [
+        *(resolve_models(registry, name) if False in kinds else ()),
+        *(resolve_techniques(registry, name) if True in kinds else ()),
+    ]
+
+
+def _expand(registry: Registry, entries: list[Entry]) -> list[Any]:
+    return [
+        entry.thing
+        if isinstance(entry.thing, Technique)
+        else resolve_models(registry, entry.name)[0]
+        for entry in entries
+        if isinstance(entry.thing, Technique) or is_ready(entry)
+    ]
+
+
+def _same(a: str, b: str) -> bool:
+    return a.lower().replace("_", "-") == b.lower().replace("_", "-")
