@@ -43,7 +43,7 @@ class ErlangLoss:
 
     @cached_property
     def cost_rates(self) -> vb.Array:
-        return np.eye(self.lines + 1)[-1] / self.horizon
+        return np.eye(1, self.lines + 1, self.lines).ravel() / self.horizon
 
     def truth(self) -> float:
         """By Jensen's series, whose terms are positive: accurate however seldom lines fill."""

@@ -28,7 +28,7 @@ _ARCS = (  # law, nominal duration, the arcs before it
 )
 
 
-@vb.model(truth=vb.Reference(0.11298, 3e-5, "simulation"))
+@vb.model(truth=vb.Reference(0.1130225, 5e-7, "32 scramblings of 2^20 Sobol points, conditioned"))
 @dataclass(frozen=True)
 class ActivityNetwork(Project):
     """The chance that the longest path through SSJ's 13-arc network exceeds a deadline.

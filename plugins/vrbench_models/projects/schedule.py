@@ -47,7 +47,7 @@ class Schedule:
 
     @cached_property
     def control_means(self) -> vb.Array:
-        return self._paths @ np.array([self.laws[j].mean for j in self._sampled])
+        return np.asarray(self._paths @ [self.laws[j].mean for j in self._sampled])
 
     def best_cut(self) -> list[int]:
         """As many of the most influential activities as can be integrated out together."""

@@ -27,7 +27,7 @@ def cumulative(matrix: vb.Array) -> vb.Array:
     sums = np.cumsum(matrix, axis=1, dtype=float)
     if np.min(matrix) < 0 or not np.abs(sums[:, -1] - 1).max() < 1e-9:
         raise ValueError("each row of a transition matrix must hold probabilities that sum to 1")
-    return sums / sums[:, -1:]
+    return np.asarray(sums / sums[:, -1:])
 
 
 def chain(matrix: vb.Array, rewards: vb.Array, start: int, steps: int) -> vb.Sampled:
