@@ -29,7 +29,7 @@ class Bank:
 
     def __post_init__(self) -> None:
         check_range(self, "arrival", 1e-6, 1e6)
-        check_range(self, "customers", 1, 2000, whole=True)
+        check_range(self, "customers", 1, 1000, whole=True)
         check_range(self, "one", 0, 1)
         check_range(self, "two", 0, 1)
         if self.one + self.two > 1:
@@ -62,19 +62,15 @@ class Bank:
 
     def _exact_wait(self, tellers: int) -> float:
         """From the law of the number present at each arrival."""
-        present = np.arange(self.customers + 1)
-        rates = np.minimum(present, tellers)
-        leaves = rates / (rates + self.arrival)  # a departure comes before the next arrival
-        step = np.zeros((len(present), len(present)))  # from just after one arrival to the next
-        for j in present:
-            step[j] = leaves[j] * step[j - 1]
-            step[j, j] = self.arrival / (rates[j] + self.arrival)
-        waits = np.maximum(present - tellers + 1, 0) / tellers
-        found, total = step[0], 0.0
+        found, total = [1.0], 0.0
         for _ in range(self.customers):
-            total += found @ waits
-            found = found[:-1] @ step[1:]
-        return float(total / self.customers)
+            total += sum(p * (j - tellers + 1) for j, p in enumerate(found) if j >= tellers)
+            found, passing = [0.0, *found], 0.0
+            for j in reversed(range(len(found))):  # departures race the next arrival
+                reached = found[j] + passing
+                found[j] = reached * self.arrival / (self.arrival + min(j, tellers))
+                passing = reached * min(j, tellers) / (self.arrival + min(j, tellers))
+        return total / tellers / self.customers
 
 
 @vb.jit

@@ -10,7 +10,7 @@ def test_two_customers():
 
 
 def test_a_long_day_approaches_erlangs_delay():
-    assert truth("bank[customers=1000,arrival=1,one=0,two=1]") == pytest.approx(1 / 3, rel=0.01)
+    assert truth("bank[customers=500,arrival=1,one=0,two=1]") == pytest.approx(1 / 3, rel=0.01)
 
 
 @pytest.mark.parametrize("staff", ["one=1,two=0", "one=0,two=1", "one=0,two=0", "customers=1"])
