@@ -10,7 +10,9 @@ def test_two_customers():
 
 
 def test_a_long_day_approaches_erlangs_delay():
-    assert truth("bank[customers=500,arrival=1,one=0,two=1]") == pytest.approx(1 / 3, rel=0.01)
+    """Starting empty saves a fixed total wait, which cancels between two lengths of day."""
+    short, long = (truth(f"bank[customers={m},arrival=1,one=0,two=1]") for m in (200, 400))
+    assert 2 * long - short == pytest.approx(1 / 3, rel=1e-9)
 
 
 @pytest.mark.parametrize("staff", ["one=1,two=0", "one=0,two=1", "one=0,two=0", "customers=1"])
