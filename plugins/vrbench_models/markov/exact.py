@@ -22,7 +22,7 @@ _WIDEST = 1000  # a chain of greater bandwidth may fill in its LU factors
 _QUICK, _PATIENT = 1e9, 3e10  # multiplications: about a second, and about half a minute
 _CALL = 10_000  # what a product costs beyond its multiplications
 _CHECK = 64  # products between tests of convergence
-_STAGES = (16, 24, 32, 48, 64, 96, 128)
+_STAGES = (12, 16, 24, 32, 48, 64)
 
 
 def reward_ratio(rates: csr_array, start: int, rewards: vb.Array) -> vb.Reference | None:
@@ -48,7 +48,7 @@ def entry_ever(rates: csr_array, start: int, target: Mask) -> vb.Reference | Non
     size, stops = len(target), np.diff(rates.indptr) == 0
     ends = np.where(rates.indices == start, size, rates.indices)
     diverted = sparse.csr_array((rates.data, (sources(rates), ends)), shape=(size + 1, size + 1))
-    return reward_ratio(diverted, start, np.pad(np.column_stack([target, stops]), ((0, 1), (0, 0))) * 1.0)
+    return reward_ratio(diverted, start, np.vstack([np.column_stack([target, stops]), (0.0, 0.0)]))
 
 
 def entry_by(
@@ -58,7 +58,7 @@ def entry_by(
     narrow = _is_narrow(rates)
     value = _stepped(rates, start, target, horizon, discrete, _QUICK if narrow else _PATIENT)
     if value is not None:
-        return vb.Reference(min(value, 1.0))
+        return vb.Reference(min(float(value), 1.0))
     return _extrapolated(rates, start, target, horizon, discrete) if narrow else None
 
 
@@ -76,7 +76,8 @@ def _factors(diagonal: vb.Array, rest: csr_array) -> Any:
     from scipy import sparse
     from scipy.sparse.linalg import splu
 
-    return splu(sparse.csc_array(sparse.diags_array(diagonal) - rest), diag_pivot_thresh=0.0)
+    matrix = sparse.csc_array(sparse.diags_array(diagonal) - rest)
+    return splu(matrix, diag_pivot_thresh=0.0)
 
 
 def _refined_totals(jumps: csr_array, start: int, rewards: vb.Array) -> vb.Array | None:
@@ -174,5 +175,5 @@ def _extrapolated(
         for k in (0, 1)
     )
     rounding, ripple = 1e-14 * exits.max() * horizon, discrete / horizon
-    error = abs(value - rougher) + abs(value) * (rounding + ripple)
+    error = float(abs(value - rougher) + abs(value) * (rounding + ripple))
     return vb.Reference(min(max(value, 0.0), 1.0), error, "extrapolated implicit Euler steps")

@@ -30,11 +30,11 @@ def only(matrix: csr_array, kept: Mask) -> csr_array:
     return result
 
 
-def distances(matrix: Any, origins: Any, *, unweighted: bool = True) -> vb.Array:
-    """The length of the shortest path from any of `origins` to each state; inf if none."""
+def distances(matrix: Any, origins: Any) -> vb.Array:
+    """The fewest jumps from any of `origins` to each state; inf if there is no path."""
     from scipy.sparse.csgraph import dijkstra
 
-    return np.asarray(dijkstra(matrix, indices=origins, min_only=True, unweighted=unweighted))
+    return np.asarray(dijkstra(matrix, indices=origins, min_only=True, unweighted=True))
 
 
 def leads_to(matrix: csr_array, goal: Mask) -> Mask:
@@ -57,13 +57,19 @@ def resting_state(jumps: csr_array, rates: vb.Array, start: int, target: Mask) -
     return min(list(path)[path[state] :], key=lambda each: rates[each])
 
 
-def nearness(jumps: csr_array, in_time: vb.Array, target: Mask, home: int) -> vb.Array:
-    """For each state, the odds along its likeliest path to the target that does not enter `home`.
+def likeliest_paths(
+    jumps: csr_array, in_time: vb.Array, target: Mask, home: int
+) -> tuple[vb.Array, NDArray[np.int32]]:
+    """For each state, the odds along its best path to the target, and the next state on that path.
+
+    No path enters `home`. Where there is no next state, it is negative.
 
     A jump's odds are its probability over that of the likeliest one (and of any that give up), not
     over 1. That credits a path with the many ways of dawdling along it, and gives a birth-death
     chain its true rate of decay. They are multiplied by the chance `in_time` of jumping at all.
     """
+    from scipy.sparse.csgraph import dijkstra
+
     size, rows = jumps.shape[0], sources(jumps)
     onward = (jumps.indices != home) & ~target[rows] & (in_time[rows] > 0)
     onward &= leads_to(only(jumps, onward), target)[jumps.indices]
@@ -72,9 +78,10 @@ def nearness(jumps: csr_array, in_time: vb.Array, target: Mask, home: int) -> vb
     rows, likeliest = sources(costs), np.zeros(size)
     np.maximum.at(likeliest, rows, costs.data)
     costs.data = np.log((likeliest + lost)[rows]) - np.log(costs.data) - np.log(in_time[rows])
-    costs.data = np.maximum(costs.data, 1e-300)  # a stored zero might be taken for no edge
-    far = distances(costs.T, np.flatnonzero(target), unweighted=False)
-    return np.where(np.isfinite(far), np.exp(-np.minimum(far, _FARTHEST)), 0.0)
+    costs.data = np.maximum(costs.data, 1e-12)  # of equally likely paths, the shortest
+    goals = np.flatnonzero(target)
+    far, following, _ = dijkstra(costs.T, indices=goals, min_only=True, return_predecessors=True)
+    return np.where(np.isfinite(far), np.exp(-np.minimum(far, _FARTHEST)), 0.0), following
 
 
 def failures(jumps: csr_array, near: vb.Array, origin: int) -> Mask:

@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 import vrbench as vb
 from vrbench_models.markov import exact, graph
@@ -139,12 +140,23 @@ class Stopped(ABC):
         return graph.resting_state(jumps, self.exit_rates, self.start_state, target)
 
     @cached_property
-    def nearness(self) -> vb.Array:
+    def _paths(self) -> tuple[vb.Array, NDArray[np.int32]]:
         in_time = np.zeros(len(self.exit_rates))
         if self.horizon:
             moving = self.exit_rates > 0
             in_time[moving] = -np.expm1(-self.exit_rates[moving] * self.horizon)
-        return graph.nearness(self.jump_matrix, in_time, self.target_states, self.home_state)
+        return graph.likeliest_paths(self.jump_matrix, in_time, self.target_states, self.home_state)
+
+    @property
+    def nearness(self) -> vb.Array:
+        return self._paths[0]
+
+    @cached_property
+    def likeliest_states(self) -> NDArray[np.intp]:
+        following, path = self._paths[1], [self.start_state]
+        while following[path[-1]] >= 0:
+            path.append(int(following[path[-1]]))
+        return np.array(path[:-1], np.intp)
 
     @cached_property
     def failure_jumps(self) -> Mask:

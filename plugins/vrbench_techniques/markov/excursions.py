@@ -8,6 +8,7 @@ in just one of its excursions, so the weighted entries of the biased ones add up
 """
 
 import math
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -31,22 +32,25 @@ _UNDERFLOW = -746.0  # the logarithm of a weight that is 0 in floating point
 
 
 class Proposal(NamedTuple):
-    """How an excursion jumps: `guided` by nearness, or else with failures given `bias` in all."""
+    """How an excursion moves.
 
-    forcing: bool
+    Its jumps are `guided` by nearness, or else give the failures `bias` in all. Its stays have
+    their rates raised by `haste`, and with `forcing` they end before the horizon.
+    """
+
     guided: bool = False
     bias: float = 0.0
     balanced: bool = False
+    forcing: bool = True
+    haste: float = 0.0
 
 
 def with_proposal(model: StoppedChain, rng: np.random.Generator, proposal: Proposal) -> vb.Sampled:
-    chain = Chain.of(model)
-    return reweighted(model, rng, lambda streams: _walk(chain, proposal, streams))
+    return reweighted(model, rng, partial(_walk, Chain.of(model), proposal))
 
 
-@vb.jit
-def _walk(chain: Chain, proposal: Proposal, streams: vb.Streams) -> vb.Array:
-    totals = np.zeros(len(streams.keys))
+@inlined
+def _walk(chain: Chain, proposal: Proposal, streams: vb.Streams, totals: vb.Array) -> None:
     for i in range(len(totals)):
         state, left, k = chain.start, chain.horizon, 0
         while True:
@@ -57,7 +61,6 @@ def _walk(chain: Chain, proposal: Proposal, streams: vb.Streams) -> vb.Array:
             state, left, k = _go_home(chain, state, left, streams, i, k)
             if state != chain.home or left < 0:
                 break
-    return totals
 
 
 @inlined
@@ -66,7 +69,7 @@ def _go_home(
 ) -> tuple[int, float, int]:
     """Run the chain as it is until it is next home, or can go no further."""
     while not (chain.target[state] or stops(chain, state)):
-        left = hold(chain, state, left, vb.draw(streams, i, HOLD, k))
+        left = hold(chain, chain.rates[state], left, vb.draw(streams, i, HOLD, k))
         state, k = jump(chain, state, vb.draw(streams, i, JUMP, k)), k + 1
         if state == chain.home or left < 0:
             break
@@ -81,21 +84,36 @@ def _excursion(
     while not chain.target[state]:
         if chain.nearness[state] == 0:
             return 0.0, k
-        in_time = 1.0
-        if left < np.inf and proposal.forcing:
-            left, in_time = forced_hold(chain, state, left, vb.draw(streams, i, HOLD, k))
-        elif left < np.inf:
-            left = hold(chain, state, left, vb.draw(streams, i, HOLD, k))
+        if left < np.inf:
+            u = vb.draw(streams, i, HOLD, k)
+            left, log_stay = _stay(chain, proposal, chain.rates[state], left, u)
+            log_ratio += log_stay
         u, k = vb.draw(streams, i, JUMP, k), k + 1
         if proposal.guided:
             state, ratio = _guided_jump(chain, state, u)
         else:
             state, ratio = _biased_jump(chain, proposal, state, u)
-        log_ratio += math.log(ratio * in_time)
+        log_ratio += math.log(ratio)
         if state == chain.home or left < 0 or log_ratio < _UNDERFLOW:
             return 0.0, k
     reward, k = payoff(chain, state, streams, i, k)
     return math.exp(log_ratio) * reward, k
+
+
+@inlined
+def _stay(
+    chain: Chain, proposal: Proposal, rate: float, left: float, u: float
+) -> tuple[float, float]:
+    """The time left after a stay, and the logarithm of its likelihood ratio."""
+    faster = rate + proposal.haste
+    if proposal.forcing:
+        after, ratio = forced_hold(chain, faster, left, u)
+    else:
+        after, ratio = hold(chain, faster, left, u), 1.0
+    if proposal.haste:
+        ratio *= math.expm1(-rate) / math.expm1(-faster) if chain.discrete else rate / faster
+    waited = left - after - chain.discrete
+    return after, proposal.haste * waited + (0.0 if ratio == 1 else math.log(ratio))
 
 
 @inlined

@@ -34,4 +34,5 @@ def failure_biasing(
     """
     if not 0 < bias < 1:
         raise vb.UsageError(f"failure-biasing: bias must be between 0 and 1, not {bias!r}")
-    return with_proposal(model, rng, Proposal(bool(forcing), False, float(bias), bool(balanced)))
+    proposal = Proposal(bias=float(bias), balanced=bool(balanced), forcing=bool(forcing))
+    return with_proposal(model, rng, proposal)

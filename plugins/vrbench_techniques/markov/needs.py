@@ -34,6 +34,7 @@ class StoppedChain(vb.Sampled, Protocol):
     - `home_state`: a state outside the target that the chain keeps coming back to, or -1.
     - `nearness`: for each state, a rough chance of entering the target before the home state. It is
       1 in the target, and 0 only where there is no such chance.
+    - `likeliest_states`: those on the likeliest path from the start, short of the target.
     - `failure_jumps`: a mask over `jump_matrix.data`, of the jumps that make things worse.
     """
 
@@ -55,5 +56,7 @@ class StoppedChain(vb.Sampled, Protocol):
     def home_state(self) -> int: ...
     @property
     def nearness(self) -> vb.Array: ...
+    @property
+    def likeliest_states(self) -> NDArray[np.intp]: ...
     @property
     def failure_jumps(self) -> NDArray[np.bool_]: ...

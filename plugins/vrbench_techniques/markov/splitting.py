@@ -1,6 +1,7 @@
 """Splitting and Russian roulette in the time domain."""
 
 import math
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +49,7 @@ def splitting(model: StoppedChain, n: int, rng: np.random.Generator) -> vb.Sampl
     chain = Chain.of(model)
     pilot = vb.Streams.from_uniforms(STREAMS, vb.uniforms(rng, 32 + math.isqrt(n) // 2, 1))
     reach = _chances_of_levels(chain, pilot, rng.random())
-    return reweighted(model, rng, lambda streams: _walk(chain, reach, streams))
+    return reweighted(model, rng, partial(_walk, chain, reach, np.empty((_DEPTH, 4))))
 
 
 @inlined
@@ -103,54 +104,52 @@ def _climb(
         u = vb.draw(pilot, i, HOLD, draws[i])
         for edge in range(chain.offsets[state], chain.offsets[state + 1]):
             if _halvings(chain, chain.ends[edge]) < level:
-                after, in_time = forced_hold(chain, state, left, u)
+                after, in_time = forced_hold(chain, chain.rates[state], left, u)
                 chance = chain.chances[edge] * in_time
                 mass += chance
                 if vb.draw(pilot, i, BRANCH, draws[i]) * mass < chance:
                     states[i], lefts[i] = chain.ends[edge], after
                 draws[i] += 1
-        left = hold(chain, state, left, u)
+        left = hold(chain, chain.rates[state], left, u)
         state = jump(chain, state, vb.draw(pilot, i, JUMP, draws[i]))
         draws[i] += 1
     return mass
 
 
-@vb.jit
-def _walk(chain: Chain, reach: vb.Array, streams: vb.Streams) -> vb.Array:
-    """The weighted rewards of each replication's tree of paths, followed depth first."""
-    totals = np.zeros(len(streams.keys))
-    states, copies = np.empty(_DEPTH, np.int64), np.empty(_DEPTH, np.int64)
-    lefts, weights = np.empty(_DEPTH), np.empty(_DEPTH)
+@inlined
+def _walk(
+    chain: Chain, reach: vb.Array, stack: vb.Array, streams: vb.Streams, totals: vb.Array
+) -> None:
+    """Follow each replication's tree of paths, depth first.
+
+    A row of `stack` is a split: its state, time left, weight, and how many copies have yet to run.
+    """
     for i in range(len(totals)):
         state, left, weight = chain.start, chain.horizon, 1.0
-        k = waiting = offspring = 0
+        k = depth = offspring = 0
         while True:
-            alive = False
+            count = 0
             if chain.target[state]:
                 reward, k = payoff(chain, state, streams, i, k)
                 totals[i] += weight * reward
             elif not stops(chain, state):
-                if left < np.inf:
-                    left = hold(chain, state, left, vb.draw(streams, i, HOLD, k))
-                alive, k = left >= 0, k + 1
-            if alive:
-                state = jump(chain, state, vb.draw(streams, i, JUMP, k - 1))
-                wanted = reach[min(_halvings(chain, state), len(reach) - 1)]
-                if weight == wanted or chain.target[state]:
-                    continue
-                room = waiting < _DEPTH and offspring < _MOST_OFFSPRING
-                factor = min(weight / wanted, _MOST_COPIES if room else 1)
-                count = int(factor + vb.draw(streams, i, BRANCH, k - 1))
-                weight = wanted if factor == weight / wanted else weight / factor
-                if count > 1:
-                    states[waiting], lefts[waiting], weights[waiting] = state, left, weight
-                    copies[waiting], waiting, offspring = count - 1, waiting + 1, offspring + count
-                if count:
-                    continue
-            if not waiting:
-                break
-            top = waiting - 1
-            state, left, weight = states[top], lefts[top], weights[top]
-            copies[top] -= 1
-            waiting -= copies[top] == 0
-    return totals
+                left = hold(chain, chain.rates[state], left, vb.draw(streams, i, HOLD, k))
+                if left >= 0:
+                    state = jump(chain, state, vb.draw(streams, i, JUMP, k))
+                    wanted, count = reach[min(_halvings(chain, state), len(reach) - 1)], 1
+                    if weight != wanted and not chain.target[state]:
+                        room = depth < len(stack) and offspring < _MOST_OFFSPRING
+                        wanted = max(wanted, weight / _MOST_COPIES if room else weight)
+                        count = math.ceil(weight / wanted - vb.draw(streams, i, BRANCH, k))
+                        weight = wanted
+                k += 1
+            if count > 1:
+                stack[depth, 0], stack[depth, 1], stack[depth, 2] = state, left, weight
+                stack[depth, 3], depth, offspring = count - 1, depth + 1, offspring + count
+            elif not count:
+                if not depth:
+                    break
+                split = stack[depth - 1]
+                state, left, weight = int(split[0]), split[1], split[2]
+                split[3] -= 1
+                depth -= split[3] == 0

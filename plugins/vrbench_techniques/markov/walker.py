@@ -13,6 +13,7 @@ from vrbench_techniques.markov.needs import StoppedChain
 STREAMS = ("jump", "hold", "branch")
 JUMP, HOLD, BRANCH = range(3)
 
+# Without reference counts, which would cost more than the steps; so it cannot allocate.
 inlined = vb.jit(forceinline=True, _nrt=False)
 
 
@@ -52,18 +53,20 @@ class Chain(NamedTuple):
 
 
 def reweighted(
-    model: StoppedChain, rng: np.random.Generator, walk: Callable[[vb.Streams], vb.Array]
+    model: StoppedChain, rng: np.random.Generator, walk: Callable[[vb.Streams, vb.Array], None]
 ) -> vb.Sampled:
-    """The model with `walk` for its first output. The others are not rare, and stay as they are."""
-    weights = vb.Weights()
+    """The model whose first output is what `walk(streams, totals)` adds up.
+
+    Any other outputs are not rare, and are sampled as they were.
+    """
+    weights, estimand = vb.Weights(), getattr(model, "estimand", None)
 
     def simulate(streams: vb.Streams) -> vb.Array:
-        terms = weights.add(walk(streams))
-        if getattr(model, "estimand", None) is None:
-            return terms
-        return np.vstack([terms, model.sample(streams.n, rng).T[1:]]).T
+        totals = np.zeros(streams.n)
+        walk(streams, totals)
+        weights.add(totals)
+        return np.vstack([totals, model.sample(streams.n, rng).T[1:]]).T if estimand else totals
 
-    estimand = getattr(model, "estimand", None)
     derived: vb.Sampled = vb.derive(
         streams=STREAMS, simulate=simulate, diagnose=weights.diagnose, estimand=estimand
     )
@@ -87,25 +90,25 @@ def jump(chain: Chain, state: int, u: float) -> int:
 
 
 @inlined
-def hold(chain: Chain, state: int, left: float, u: float) -> float:
-    """The time that is left after a stay in the state; negative if the horizon has passed."""
-    if left == np.inf:
-        return left
-    stay = -math.log(u) / chain.rates[state]
-    return float(left - (np.floor(stay) + 1 if chain.discrete else stay))
+def hold(chain: Chain, rate: float, left: float, u: float) -> float:
+    """The time that is left after a stay; negative if the horizon has passed."""
+    return left if left == np.inf else _after(chain, left, -math.log(u) / rate)
 
 
 @inlined
-def forced_hold(chain: Chain, state: int, left: float, u: float) -> tuple[float, float]:
+def forced_hold(chain: Chain, rate: float, left: float, u: float) -> tuple[float, float]:
     """`hold`, given that the stay ends in time, and the probability that it does."""
     if left <= 0:
         return -1.0, 0.0
-    exposure = chain.rates[state] * left
-    if exposure > 38:  # the probability rounds to 1
-        return hold(chain, state, left, u), 1.0
-    chance = -math.expm1(-exposure)
-    stay = -math.log1p(-(1 - u) * chance) / chain.rates[state]
-    return max(left - (np.floor(stay) + 1 if chain.discrete else stay), 0.0), chance
+    if rate * left > 38:  # the probability rounds to 1
+        return hold(chain, rate, left, u), 1.0
+    chance = -math.expm1(-rate * left)
+    return max(_after(chain, left, -math.log1p(-(1 - u) * chance) / rate), 0.0), chance
+
+
+@inlined
+def _after(chain: Chain, left: float, stay: float) -> float:
+    return float(left - (np.floor(stay) + 1 if chain.discrete else stay))
 
 
 @inlined

@@ -1,0 +1,1 @@
+"""Exponential twisting of random walks."""
