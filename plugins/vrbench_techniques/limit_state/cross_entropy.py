@@ -9,9 +9,9 @@ from vrbench_techniques.limit_state.mixture import Mixture
 from vrbench_techniques.limit_state.regions import effort
 from vrbench_techniques.limit_state.space import confined, dot, length
 
-_KEPT = 0.25  # of each first share, so that a small pilot cannot starve a region
+_KEPT = 0.6  # of each first share, so that a small pilot cannot starve a region
+_NARROWEST = 0.8  # at a scale of 0.71, the weights can have infinite variance
 _GROWTH = (1, 2, 4, 4)  # of the pilot, while its weights stay too uneven to fit by
-_LEAST_VARIANCE = 0.6  # at 0.5, a normal's weights can have infinite variance
 
 
 @vb.rewrite(
@@ -38,6 +38,7 @@ def cross_entropy(
     if not (first := Mixture.find(model, n, rng, defensive)):
         return model
     mixture, margin = first, confined(model, first.reach)
+    least = np.where(first.scales > 1, first.scales, _NARROWEST)  # what is wide for safety stays so
     for growth in _GROWTH:
         size = int((512 + 16 * model.dim) * growth * effort(n))
         z = mixture.points(vb.uniforms(rng, size, model.dim + 1))
@@ -47,20 +48,23 @@ def cross_entropy(
         total = ratios.sum(axis=0)
         weights = total.min() / total
         credit = ratios / total * weights  # each point's weight, split among the components
-        shares = _KEPT * first.shares + (1 - _KEPT) * credit.sum(axis=1) / weights.sum()
+        effective = weights.sum() ** 2 / (weights @ weights)
+        trust = effective / (effective + 2 * len(credit))
+        fitted = mixture.shares + trust * (credit.sum(axis=1) / weights.sum() - mixture.shares)
+        shares = np.maximum(fitted, _KEPT * first.shares)
         shares[-1] = max(shares[-1], defensive)
-        mixture = replace(_refitted(mixture, z, credit), shares=shares / shares.sum())
-        if weights.sum() ** 2 > (40 + 3 * model.dim) * (weights @ weights):  # Kish's sample size
+        mixture = replace(_refitted(mixture, z, credit, least), shares=shares / shares.sum())
+        if effective > 20 + 3 * model.dim:
             break
     return mixture.reweighted(model)
 
 
-def _refitted(mixture: Mixture, z: vb.Array, credit: vb.Array) -> Mixture:
+def _refitted(mixture: Mixture, z: vb.Array, credit: vb.Array, least: vb.Array) -> Mixture:
     """Move each shifted normal towards the weighted mean and spread of its points.
 
     Noise of squared length e in a mean multiplies the variance by exp(e), and e grows with the
     dimension. So the sideways part of a move is shrunk by the rule of James and Stein, and a
-    component with few effective points hardly moves.
+    component with few effective points hardly moves. No scale goes below `least`.
     """
     free, dim = np.flatnonzero(mixture.shifts > 0), z.shape[1]
     directions, shifts, scales = map(np.copy, (mixture.directions, mixture.shifts, mixture.scales))
@@ -77,6 +81,6 @@ def _refitted(mixture: Mixture, z: vb.Array, credit: vb.Array) -> Mixture:
     shifts[free] = length(centres)
     directions[free] = centres / shifts[free, None]
     variance = (weights @ dot(z, z) - dot(means, means)) / (dim * (1 - noise) + 1e-9)
-    variance += 1 / dim  # the true law is thin across the surface, but a normal that thin is unsafe
-    scales[free] = np.sqrt(np.maximum(old + trust * (variance - old), _LEAST_VARIANCE))
+    variance += 1 / dim  # the true law is thin across the surface, where a normal must not be
+    scales[free] = np.sqrt(np.maximum(old + trust * (variance - old), least[free] ** 2))
     return replace(mixture, directions=directions, shifts=shifts, scales=scales)

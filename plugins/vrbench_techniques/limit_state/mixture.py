@@ -48,8 +48,9 @@ class Mixture:
         odds = np.exp((beta.min() ** 2 - beta**2) / 2) / (1 + beta)
         odds /= odds.sum()
         mean = odds @ centres + 1e-9
-        spreads = [odds @ beta**2 - mean @ mean, beta.min() ** 2]
-        pooled = 0.5 * len(beta) / (len(beta) + 4 * dim + 24)
+        slack = math.sqrt(dim)  # this much more total variance costs little in any dimension
+        spreads = [odds @ beta**2 - mean @ mean + 3 * slack, beta.min() ** 2]
+        pooled = 0.05 + 0.5 * len(beta) / (len(beta) + 4 * dim + 24)
         shares = (1 - pooled) * (0.85 * odds + 0.15 * odds**0.25 / (odds**0.25).sum())
         beyond = _BEYOND_PLANE * shares * planar
         shares = np.concatenate([beyond[planar], shares - beyond, [pooled]])
@@ -58,7 +59,7 @@ class Mixture:
             np.append((1 - defensive) * shares, defensive),
             axes / length(axes)[:, None],
             np.concatenate([np.zeros(tails), beta, [length(mean), 0.0]]),
-            np.append(np.ones(tails + len(beta)), np.sqrt(1 + np.divide(spreads, dim))),
+            np.sqrt(1 + np.concatenate([np.zeros(tails), slack * planar, spreads]) / dim),
             np.append(beta[planar], np.full(len(beta) + 2, -np.inf)),
             math.sqrt(beta.min() ** 2 - 2 * math.log(_NEGLIGIBLE)),
         )

@@ -3,8 +3,8 @@
 Following the margin downhill finds the region that the margin points to, which need not be the
 only one or the likeliest. So seeds also come from probes at up to six times the true spread, and
 along every axis. A half-space at distance beta holds a share Phi(-beta / s) of the probes of spread
-s, in any dimension, whatever the margin does on the way. Once a region is known, the probes beyond
-its tangent plane are drawn back before it; any that still fail show something new.
+s, in any dimension, whatever the margin does on the way. Once a region is known, fresh probes are
+kept short of its tangent plane; any that still fail show something new.
 """
 
 from dataclasses import dataclass
@@ -26,7 +26,7 @@ from vrbench_techniques.limit_state.space import (
 from vrbench_techniques.limit_state.swarm import Swarms
 
 _WIDEST = 6.0
-_SEEDS = (8, 24, 72, 216, 256)  # the most that are followed in each round
+_FAMILIAR = 0.85  # a centre this deep towards a known plane only widens a known region
 _IRRELEVANT = 37.0  # this much more in |z|^2 makes a region 1e-8 times as likely
 
 
@@ -41,16 +41,21 @@ class Regions:
     def distances(self) -> vb.Array:
         return length(self.centres)
 
-    def joined(self, centres: vb.Array, planar: Mask) -> "Regions":
-        """These, and the new ones that lie at least one deviation from all the others."""
-        order = np.lexsort((length(centres), ~planar))
-        known, both = len(self.centres), np.concatenate([self.centres, centres[order]])
+    def depths(self, z: vb.Array) -> vb.Array:
+        """How far each point has gone towards the tangent planes: 1 on the first that it meets."""
+        planes = self.centres / self.distances[:, None] ** 2
+        return np.asarray((planes @ z.T).max(axis=0, initial=-np.inf))
+
+    def joined(self, centres: vb.Array, planar: bool) -> "Regions":
+        """These, and the new ones, nearest first, that lie a deviation or more from the rest."""
+        known = len(self.centres)
+        both = np.concatenate([self.centres, centres[length(centres).argsort()]])
         squares = dot(both, both)
         close = squares[:, None] + squares - 2 * both @ both.T < 1
         kept = np.arange(len(both)) < known
         for k in known + np.flatnonzero(~close[known:, :known].any(axis=1)):
             kept[k] = not close[k] @ kept
-        return Regions(both[kept], np.concatenate([self.planar, planar[order]])[kept])
+        return Regions(both[kept], np.append(self.planar, np.full(len(centres), planar))[kept])
 
     def relevant(self) -> "Regions":
         squares = self.distances**2
@@ -70,37 +75,34 @@ def find_regions(model: vb.LimitState, n: int, rng: np.random.Generator) -> Regi
     swarms = Swarms(margin, dim, rng)
     if margin(np.zeros((1, dim)))[0] <= 0 and np.mean(margin(swarms.cloud) <= 0) > 0.25:
         return regions
-    count = int((1024 + 16 * dim) * effort(n))
-    scattered = normals(rng, count, dim).T * _WIDEST ** (np.arange(count) / count)
-    axes = REACH * np.eye(dim)
-    probes = np.hstack([scattered, axes, -axes]).T.clip(-REACH, REACH)
-    untried = np.ones(len(probes), bool)
     seeds = swarms.downhill(swarms.cloud[: min(swarms.affordable, 4)])
-    for attempt, most in enumerate(_SEEDS):
-        probes = _drawn_back(probes, regions)
-        chosen = _choose(probes, untried & (margin(probes) <= 0), regions, most)
+    for attempt in range(8 + dim // 32):
+        probes = _probes(int((1536 + 12 * dim) * effort(n)), regions, rng)
+        chosen = _choose(probes, margin(probes) <= 0, regions, min(8 * 3**attempt, 256))
         if not len(seeds := np.concatenate([seeds, probes[chosen]])):
             break
-        untried[chosen] = False
-        points, confirmed = descend(margin, seeds)
-        balanced = _is_balanced(margin, points, swarms.cloud[:16])
-        planar, known = confirmed & balanced, len(regions.relevant().centres)
+        batches = np.array_split(seeds, min(1 + seeds.size * dim // 2**18, len(seeds)))
+        followed = [_follow(margin, batch, swarms.cloud[:16]) for batch in batches]
+        points, planar, balanced = map(np.concatenate, zip(*followed, strict=True))
+        known, regions = regions, regions.joined(points[planar], planar=True)
         if not planar.all():
-            rough = points[~planar]
-            settled = swarms.settle(rough[: swarms.affordable])
-            regions = regions.joined(points[planar], planar[planar])
-            regions = regions.joined(settled, np.zeros(len(settled), bool))
-        regions = regions.joined(points[balanced], planar[balanced])
-        total, seeds = len(regions.relevant().centres), seeds[:0]
-        if total > 24 + 4 * dim or total == known or (attempt and not balanced.any()):
+            settled = swarms.settle(points[~planar][: swarms.affordable])
+            for rough in (settled, points[balanced & ~planar]):
+                regions = regions.joined(rough, planar=False)
+        found, seeds = regions.relevant().centres, seeds[:0]
+        news = (known.depths(found) < _FAMILIAR).any() and (balanced.any() or not attempt)
+        if not news or len(found) > 24 + 4 * dim:  # so many that a wide normal meets them all
             break
     return regions.relevant()
 
 
-def _drawn_back(probes: vb.Array, regions: Regions) -> vb.Array:
-    """The probes, each shortened if need be to stop before every known tangent plane."""
-    planes = regions.centres / (0.9 * regions.distances[:, None] ** 2)
-    return np.asarray(probes / (planes @ probes.T).max(axis=0, initial=1.0)[:, None])
+def _probes(count: int, regions: Regions, rng: np.random.Generator) -> vb.Array:
+    """Scattered points and the ends of the axes, shortened to stop before every known plane."""
+    dim = regions.centres.shape[1]
+    scattered = normals(rng, count, dim).T * np.exp(np.arange(count) * (np.log(_WIDEST) / count))
+    axes = REACH * np.eye(dim)
+    probes = np.hstack([scattered, axes, -axes]).T.clip(-REACH, REACH)
+    return probes / np.maximum(regions.depths(probes) / 0.98, 1)[:, None]
 
 
 def _choose(probes: vb.Array, fails: Mask, regions: Regions, most: int) -> list[int]:
@@ -108,17 +110,18 @@ def _choose(probes: vb.Array, fails: Mask, regions: Regions, most: int) -> list[
     if not len(failing := np.flatnonzero(fails)):
         return []
     radii = length(points := probes[failing])
-    directions = regions.centres / regions.distances[:, None]
-    likeness = (directions @ points.T / radii).max(axis=0, initial=-1.0)
+    likeness = regions.depths(points) / radii
     ranked = np.column_stack([radii.argsort(), likeness.argsort()])[:most]
     return list(dict.fromkeys(failing[ranked].ravel().tolist()))[:most]
 
 
-def _is_balanced(margin: Margin, points: vb.Array, cloud: vb.Array) -> Mask:
-    """Whether samples about each point fall on both sides of the surface.
+def _follow(margin: Margin, seeds: vb.Array, cloud: vb.Array) -> tuple[vb.Array, Mask, Mask]:
+    """Where the seeds lead, which of those points are planar, and which are balanced.
 
-    In many dimensions, slight curvature can carry them all to one side: the design point is then
-    far from where failures happen.
+    Samples about a balanced point fall on both sides of the surface. In many dimensions, slight
+    curvature can carry them all to one side: the design point is then far from the failures.
     """
+    points, confirmed = descend(margin, seeds)
     share = np.mean(margin(around(points, np.concatenate([cloud, -cloud]))) <= 0, axis=0)
-    return np.asarray(np.abs(share - 0.5) < 0.4)
+    balanced = np.abs(share - 0.5) < 0.4
+    return points, confirmed & balanced, balanced

@@ -11,7 +11,7 @@ from vrbench_techniques.limit_state.space import REACH, confined, normals
 
 _LENGTH = 8  # of a chain; each level keeps about one point in this many
 _ACCEPTANCE = 0.4
-_IMPOSSIBLE = 1e-30
+_IMPOSSIBLE = 1e-20
 
 Scores = Callable[[vb.Array], vb.Array]
 

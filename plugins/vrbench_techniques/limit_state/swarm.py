@@ -1,8 +1,8 @@
 """Search without gradients, for margins that are flat, stepped, kinked or sharply curved.
 
-A swarm is a standard normal cloud about a centre, which moves to the mean of the best sixth: the
-multilevel step of the cross-entropy method. Among safe points the smaller margin is the better,
-and among failing points the likelier.
+A swarm is a standard normal cloud about a centre, which moves to the mean of the cloud's elite:
+the multilevel step of the cross-entropy method. Until it meets the event, the elite is the sixth
+with the least margin. From then on it is the likeliest third of the points that fail.
 """
 
 import numpy as np
@@ -15,12 +15,11 @@ _AVERAGED = 5  # last steps, whose mean has less noise than any one
 
 
 class Swarms:
-    """Moves any number of centres at once."""
+    """Moves several centres at once."""
 
     def __init__(self, margin: Margin, dim: int, rng: np.random.Generator) -> None:
         self._margin, self._rng = margin, rng
-        self.cloud = normals(rng, 64 + 8 * dim, dim)
-        self._elite = len(self.cloud) // 6
+        self.cloud = normals(rng, 128 + 8 * dim, dim)
         self.affordable = min(max(2**17 // self.cloud.size, 2), 16)
 
     def downhill(self, centres: vb.Array) -> vb.Array:
@@ -35,17 +34,23 @@ class Swarms:
 
     def settle(self, centres: vb.Array) -> vb.Array:
         """Move the centres to where failures are likeliest, dropping any that lose the event."""
-        noise = 1.2 * (centres.shape[1] + 3) / self._elite
         for _ in range(_MOST_STEPS):
             before, (centres, _, hits) = centres, self._step(centres)
             moves = centres - before
-            if dot(moves, moves).mean() < noise and np.median(hits) > self._elite / 2:
+            noise = (centres.shape[1] + 3) / self._elite(hits)
+            if np.mean((dot(moves, moves) < noise) & (hits > 0)) > 0.5:
                 break
-        path = [centres]
+        path, met = [], np.zeros(len(centres), bool)
         for _ in range(_AVERAGED):
             centres, _, hits = self._step(centres)
             path.append(centres)
-        return np.asarray(np.mean(path[1:], axis=0)[hits > 0])
+            met |= hits > 0
+        return np.asarray(np.mean(path, axis=0)[met])
+
+    def _elite(self, hits: vb.Array) -> vb.Array:
+        """Never so few that noise, which grows with the dimension, swamps the move."""
+        size, dim = self.cloud.shape
+        return np.where(hits > 0, np.maximum(hits // 3, dim**2 // (dim + 10)) + 1, size // 6)
 
     def _step(self, centres: vb.Array) -> tuple[vb.Array, vb.Array, vb.Array]:
         """The new centres, each swarm's best point, and how many of its points failed."""
@@ -53,5 +58,6 @@ class Swarms:
         margins = self._margin(around(centres, cloud)).T
         outward, fails = centres @ cloud.T, margins <= 0
         order = np.where(fails, outward - outward.max() - 1, margins).argsort(axis=1)
-        elite = cloud[order[:, : self._elite].T]
-        return centres + elite.sum(axis=0) / self._elite, centres + elite[0], fails.sum(axis=1)
+        count = self._elite(hits := fails.sum(axis=1))[:, None]
+        moves = (order.argsort(axis=1) < count) @ cloud / count
+        return centres + moves, centres + cloud[order[:, 0]], hits
