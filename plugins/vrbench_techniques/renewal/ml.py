@@ -13,8 +13,9 @@ def renewal_ml(model: Renewing, n: int, rng: np.random.Generator) -> vb.Sampled:
 
     M_L sums (1 - w) delta + w H over the gaps that begin by t. Here delta is 1 if the gap ends by
     t, H is the hazard it runs before t, and w = C / (exp(C) - 1), with C the hazard of all the time
-    left. It is at its best when t is about one mean gap. Far from t the weight vanishes, so for
-    long horizons it is hardly better than the count, at several times the cost.
+    left. It has the least variance of the five when the hazard rises moderately and t is at most
+    about one mean gap. Far from t the weight vanishes, so for long horizons it is hardly better
+    than the count, and costs more.
     """
     logsf = model.renewal_law.logsf
 
