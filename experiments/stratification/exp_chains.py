@@ -24,8 +24,8 @@ def exp_rotation_has_rate_one_at_almost_no_cost(bench, model):
 
 
 @each_chain
-def exp_array_rqmc_beats_three_quarters_where_sobol_does_not(bench, model):
-    """The error falls faster than n^(-3/4); Sobol points, in 50 dimensions with jumps, cannot."""
+def exp_array_rqmc_converges_faster_than_sobol(bench, model):
+    """The error falls faster than n^(-3/4), and than with Sobol points in all 50 dimensions."""
     techniques, sizes = ["array-rqmc", "sobol"], (2**6, 2**12)
     small, large = (bench.compare(model, techniques, n=n, runs=300, show=False) for n in sizes)
     slopes = {t: math.log2(small[model, t].rmse / large[model, t].rmse) / 6 for t in techniques}
@@ -33,7 +33,7 @@ def exp_array_rqmc_beats_three_quarters_where_sobol_does_not(bench, model):
         [model, "slope of error in n", "variance ratio at 2^12"],
         [[t, slopes[t], large[model, t].variance_ratio] for t in techniques],
     )
-    assert slopes["array-rqmc"] > 0.75 > slopes["sobol"]  # each is known to about 0.015
+    assert slopes["array-rqmc"] > max(0.75, slopes["sobol"] + 0.1)  # each is good to 0.015
 
 
 def exp_array_rqmc_loses_with_few_chains(bench):
