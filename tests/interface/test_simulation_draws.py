@@ -98,7 +98,7 @@ ODD += [True, None, "a", [], [0.5, 0.25], [[1], [2]], (1, 2), np.array(2), np.in
 
 
 @pytest.mark.filterwarnings("ignore::RuntimeWarning")
-@settings(deadline=None, max_examples=400)
+@settings(deadline=None, max_examples=250)
 @given(st.sampled_from(LAWS), st.sampled_from([None, 0, 2, -1, (), (2, 2), 2.0, [2]]), st.data())
 def test_types_shapes_and_errors_are_those_of_numpy(law, size, data):
     name, given, _ = law

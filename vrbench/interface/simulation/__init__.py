@@ -40,7 +40,8 @@ class Simulation(FunctionModel):
 
     @property
     def streams(self) -> tuple[str, ...]:
-        return tuple(stream.name for stream in self._found)
+        """Never empty, so that techniques can share columns out among them."""
+        return tuple(stream.name for stream in self._found) or ("unused",)
 
     @property
     def lead(self) -> int:

@@ -111,13 +111,15 @@ class InvertingGenerator(np.random.Generator):
         site = self._sites[method]
         while frame and not self._lineage:
             code, offset = frame.f_code, frame.f_lasti
-            site = site.callers.get((id(code), offset)) or site.called_from(code, offset)
+            site = site.callers.get(id(code) + offset) or site.called_from(code, offset)
             if site.is_final:
                 break
             frame = frame.f_back
-        if site not in self._cursors:
-            self._cursors[site] = self._open(Source(method, site.path, self._lineage))
-        return self._cursors[site]
+        try:
+            return self._cursors[site]
+        except KeyError:
+            source = Source(method, site.path, self._lineage)
+            return self._cursors.setdefault(site, self._open(source))
 
     def _draw(
         self, method: str, cursor: Cursor | None, args: tuple[Any, ...], named: dict[str, Any]

@@ -40,13 +40,13 @@ class Site:
     ) -> None:
         self.name, self.entry, self.path = name, entry, path
         self.codes = codes  # kept alive, so that their ids stay theirs
-        self.callers: dict[tuple[int, int], Site] = {}
+        self.callers: dict[int, Site] = {}
         self.is_final = bool(codes) and (
             codes[0] == entry or codes[0] in codes[1:] or not _returns_a_value(codes[0])
         )
 
     def called_from(self, code: CodeType, offset: int) -> "Site":
-        """The longer chain, which is remembered under `(id(code), offset)`."""
+        """The longer chain, which is remembered under the call's address, `id(code) + offset`."""
         steps = _instructions(code)
         end = _end([step for step in steps if step.offset <= offset][-1])
         loads = (step for step in steps if step.opname in _LOADS and step.argval == self.name)
@@ -55,7 +55,7 @@ class Site:
         call = Call(caller, self.name, len(mentions), (code.co_qualname, *end))
         site = Site(code.co_name, self.entry, (call, *self.path), (code, *self.codes))
         if len(self.callers) < _MOST_CALLERS:
-            self.callers[id(code), offset] = site
+            self.callers[id(code) + offset] = site
         return site
 
 
