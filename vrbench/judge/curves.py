@@ -105,10 +105,11 @@ def _line(points: list[Point], top: int, slope: float | None) -> tuple[Mean, Mea
     return Mean(y0 - slope * x0, math.sqrt(variance)), fitted, misfit
 
 
-def fit_cost(rungs: Sequence[Rung]) -> Mean:
+def fit_cost(rungs: Sequence[Rung]) -> Mean | None:
     """The power b in cost = overhead + c n^b, from costs compared within rounds.
 
-    It is taken as exactly 1 unless the timings clearly say otherwise.
+    It is taken as exactly 1 unless the timings clearly say otherwise. None means that the cost
+    hardly grew, so that the timings say nothing about how it will.
     """
     rounds = sorted(set.intersection(*(set(rung.costs) for rung in rungs)))
     if len(rungs) < 3 or len(rounds) < 2:
@@ -116,8 +117,8 @@ def fit_cost(rungs: Sequence[Rung]) -> Mean:
     logs = np.log([[rung.costs[i] for i in rounds] for rung in rungs])
     logs -= logs.mean(axis=0)
     cost = np.exp(np.median(logs, axis=1))
-    if cost[-1] < 1.5 * cost.min():  # all overhead: the timings say nothing about growth
-        return Mean(1.0)
+    if cost[-1] < 1.5 * cost.min():
+        return None
     noise = np.sqrt(1.6 * logs.var(axis=1, ddof=1) / len(rounds) + 0.03**2)
     misfits = _misfits(np.array([rung.n / rungs[-1].n for rung in rungs]), cost, noise)
     stretch = max(misfits.min() / max(len(rungs) - 3, 1), 1.0)

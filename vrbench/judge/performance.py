@@ -27,7 +27,7 @@ class Performance:
     deviation: Mean | None
     curve: Curve | None  # of the L_p error
     rate: Mean | None
-    cost_power: float
+    cost_grows: bool
 
     @property
     def error(self) -> Mean | None:
@@ -61,8 +61,8 @@ def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: flo
         rmse=rms.level if rms else None,
         deviation=spread.level if spread else None,
         curve=fit_errors(points, top, known_slope) if known_slope else free,
-        rate=rate(free.slope, cost) if free and free.slope else None,
-        cost_power=cost.value,
+        rate=rate(free.slope, cost or Mean(1.0)) if free and free.slope else None,
+        cost_grows=cost is not None,
     )
 
 

@@ -141,6 +141,8 @@ class _Case:
         notes = ["exact, to within rounding"] * exact + [finding.note]
         if under_covers and finding.verdict in TRUSTED:
             notes.append(f"its own 95% intervals under-cover: {held:.0%} held the value")
+        if own.rate and not own.cost_grows and finding.verdict in TRUSTED and not exact:
+            notes.append("its cost hardly grows with n, so the rate shown is against n")
         notes += self._remarks(evidence, exact)
         silent = evidence.is_constant and finding.verdict == "inconclusive"
         return Cell(

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeAlias, TypeVar, cast, overload
+from typing import Any, TypeAlias, TypeVar, overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,8 +24,8 @@ def jit(function: Any = None, /, **options: Any) -> Any:
         return partial(jit, **options)
     import numba
 
-    options = {"error_model": "numpy", **options}
+    options = {"error_model": "numpy", "cache": True, **options}
     try:
-        return cast(Any, numba.njit(function, cache=True, **options))
-    except RuntimeError:  # Numba found nowhere to write
         return numba.njit(function, **options)
+    except RuntimeError:  # Numba found nowhere to write, or no source file
+        return numba.njit(function, **{**options, "cache": False})

@@ -22,6 +22,9 @@ from vrbench.records import Facts, Fault, Record, Round, Slice
 IDLE_SECONDS = 60.0  # an unused worker is not reused after this, and ends itself after twice this
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+# Left to itself, glibc maps each temporary array afresh. The page faults can quadruple a cost, and
+# make it depend on what ran before.
+_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
 _START = "import sys; sys.path[:] = sys.argv[1:]; from vrbench.measure.worker import main; main()"
 
 
@@ -35,7 +38,7 @@ class _Worker:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self.log,
-            env=os.environ | dict.fromkeys(_THREADS, "1"),
+            env=os.environ | _MEMORY | dict.fromkeys(_THREADS, "1"),
             start_new_session=True,  # Ctrl-C is for the parent to handle
         )
         self.used = time.monotonic()

@@ -5,11 +5,12 @@ run again. Installed code travels by name, which keeps its compiled kernels cach
 """
 
 import io
+import marshal
 import pickle
 import sys
 import threading
 from importlib import import_module
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -57,6 +58,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
     by_value = True
 
     def reducer_override(self, item: Any) -> Any:
+        if isinstance(item, CodeType):  # cloudpickle drops the file name, which a traceback needs
+            return marshal.loads, (marshal.dumps(item),)
         compiled = type(item).__module__.startswith("numba.")
         if isinstance(item, FunctionType) or compiled or not self.by_value:
             module = sys.modules.get(getattr(item, "__module__", None) or "")

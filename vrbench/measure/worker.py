@@ -11,8 +11,6 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any, BinaryIO, Literal
 
-import numpy as np
-
 from vrbench.errors import NotApplicable, UsageError, describe
 from vrbench.interface.models import checked, truth_of
 from vrbench.measure.clock import Clock
@@ -101,8 +99,5 @@ def main() -> None:
     os.dup2(nowhere, 0)
     os.dup2(nowhere, 1)  # what a plugin prints must reach neither the replies nor a report
     faulthandler.enable()
-    # Freeing one large block tells glibc to keep such blocks. Otherwise every temporary array is
-    # mapped afresh, and page faults make a technique's cost depend on what ran before it.
-    np.empty(30 << 20, np.uint8)
     serve(requests, replies)
     os._exit(0)  # without waiting for threads that a plugin left running

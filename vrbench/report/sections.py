@@ -28,8 +28,8 @@ def sections(plan: Plan, tables: Sequence[Table]) -> list[Section]:
         Section(
             table.plan.name,
             wording.known_value(table),
-            wording.HEADERS,
-            [wording.row(cell) for cell in table.cells],
+            wording.headers(plan.settings),
+            [wording.row(cell, plan.settings) for cell in table.cells],
             wording.notes(table),
             wording.advice(table, plan.settings),
         )

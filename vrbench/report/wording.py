@@ -6,18 +6,25 @@ from vrbench.judge.cells import Cell, Table
 from vrbench.records import BASELINE, Settings
 from vrbench.report import numbers
 
-HEADERS = ("rank", "technique", "verdict", "estimate", "rate", "efficiency (95%)", "n")
+
+def headers(settings: Settings) -> tuple[str, ...]:
+    """One size gives no rate, so the variance ratio, which needs no clock, takes its place."""
+    middle = "rate" if settings.n is None else "var. ratio"
+    return "rank", "technique", "verdict", "estimate", middle, "efficiency (95%)", "n"
 
 
-def row(cell: Cell) -> tuple[str, ...]:
-    """Rate and efficiency are left out where the answer cannot be trusted."""
+def row(cell: Cell, settings: Settings) -> tuple[str, ...]:
+    """Gains are left out where the answer cannot be trusted."""
+    middle = numbers.rate(cell.rate, cell.rate_high)
+    if settings.n is not None:
+        middle = numbers.figure(cell.variance_ratio)
     shown = cell.trusted or (cell.technique == BASELINE and not cell.failed)
     return (
         str(cell.rank or "-"),
         cell.technique,
         cell.verdict,
         numbers.with_error(cell.estimate, cell.stderr),
-        numbers.rate(cell.rate, cell.rate_high) if cell.trusted else "",
+        middle if cell.trusted else "",
         numbers.ratio(cell.efficiency, cell.efficiency_low, cell.efficiency_high) if shown else "",
         numbers.size(cell.n),
     )
