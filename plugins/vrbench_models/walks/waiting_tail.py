@@ -49,12 +49,17 @@ class _Queue(Walk):
         turn_up = np.kron(rates, np.outer(losses[-1], gains[0]))
         turn_down = law.gain_rate * np.kron(law.transitions, np.outer(gains[-1], losses[0]))
         returns = np.zeros_like(turn_up)
-        for _ in range(40):
+        for _ in range(20):
             returns = solve_sylvester(
                 falling + returns @ turn_down,
                 rising + turn_down @ returns,
                 returns @ turn_down @ returns - turn_up,
             )
+        # Tiny entries are now rounding error. Sweeps that add only positive terms restore them.
+        pace = -np.add.outer(np.diag(falling), np.diag(rising))
+        for _ in range(100):
+            onward = np.triu(falling, 1) @ returns + returns @ np.triu(rising, 1)
+            returns = np.abs(turn_up + onward + returns @ turn_down @ returns) / pace
         return np.kron(law.initial, losses[0]) @ returns, rising + turn_down @ returns
 
     def truth(self) -> float:

@@ -30,7 +30,7 @@ def failure_biasing(
 
     When a few rare failures bring a system down, the balanced form keeps its relative error bounded
     as they get rarer; the simple form does so only if their rates are of one order. Both lose on
-    long paths, as in queues, where the weights spread out, and on events that are not rare.
+    long paths, as in queues or when failures are frequent, where the weights get a heavy tail.
     """
     if not 0 < bias < 1:
         raise vb.UsageError(f"failure-biasing: bias must be between 0 and 1, not {bias!r}")
