@@ -48,6 +48,8 @@ class Regions:
 
     def joined(self, centres: vb.Array, planar: bool) -> "Regions":
         """These, and the new ones, nearest first, that lie a deviation or more from the rest."""
+        if not len(centres):
+            return self
         known = len(self.centres)
         both = np.concatenate([self.centres, centres[length(centres).argsort()]])
         squares = dot(both, both)
@@ -71,24 +73,23 @@ def effort(n: int) -> float:
 def find_regions(model: vb.LimitState, n: int, rng: np.random.Generator) -> Regions:
     """The failure regions; none if the event is common, or was not found."""
     margin, dim = confined(model), model.dim
-    regions = Regions(np.empty((0, dim)), np.empty(0, bool))
+    regions = none = Regions(np.empty((0, dim)), np.empty(0, bool))
     swarms = Swarms(margin, dim, rng)
     if margin(np.zeros((1, dim)))[0] <= 0 and np.mean(margin(swarms.cloud) <= 0) > 0.25:
-        return regions
+        return none
     seeds = swarms.downhill(swarms.cloud[: min(swarms.affordable, 4)])
     for attempt in range(8 + dim // 32):
-        probes = _probes(int((1536 + 12 * dim) * effort(n)), regions, rng)
-        chosen = _choose(probes, margin(probes) <= 0, regions, min(8 * 3**attempt, 256))
-        if not len(seeds := np.concatenate([seeds, probes[chosen]])):
+        known, probes = regions, _probes(int((1536 + 12 * dim) * effort(n)), regions, rng)
+        if not len(seeds := np.vstack([seeds, _choose(probes[margin(probes) <= 0], known)])):
             break
         batches = np.array_split(seeds, min(1 + seeds.size * dim // 2**18, len(seeds)))
         followed = [_follow(margin, batch, swarms.cloud[:16]) for batch in batches]
         points, planar, balanced = map(np.concatenate, zip(*followed, strict=True))
-        known, regions = regions, regions.joined(points[planar], planar=True)
-        if not planar.all():
-            settled = swarms.settle(points[~planar][: swarms.affordable])
-            for rough in (settled, points[balanced & ~planar]):
-                regions = regions.joined(rough, planar=False)
+        regions = regions.joined(points[planar], planar=True)
+        if (unsettled := ~planar & (regions.depths(points) < _FAMILIAR)).any():
+            starts = none.joined(points[unsettled], planar=False).centres[: swarms.affordable]
+            regions = regions.joined(swarms.settle(starts), planar=False)
+        regions = regions.joined(points[balanced & ~planar], planar=False)
         found, seeds = regions.relevant().centres, seeds[:0]
         news = (known.depths(found) < _FAMILIAR).any() and (balanced.any() or not attempt)
         if not news or len(found) > 24 + 4 * dim:  # so many that a wide normal meets them all
@@ -105,14 +106,13 @@ def _probes(count: int, regions: Regions, rng: np.random.Generator) -> vb.Array:
     return probes / np.maximum(regions.depths(probes) / 0.98, 1)[:, None]
 
 
-def _choose(probes: vb.Array, fails: Mask, regions: Regions, most: int) -> list[int]:
-    """Of the failing probes, the nearest and those that point furthest from what is known."""
-    if not len(failing := np.flatnonzero(fails)):
-        return []
-    radii = length(points := probes[failing])
-    likeness = regions.depths(points) / radii
-    ranked = np.column_stack([radii.argsort(), likeness.argsort()])[:most]
-    return list(dict.fromkeys(failing[ranked].ravel().tolist()))[:most]
+def _choose(failing: vb.Array, known: Regions) -> vb.Array:
+    """The nearest of the failing probes, and those that point furthest from what is known."""
+    if len(failing) <= (most := min(8 + 2 * len(known.centres), 256)):
+        return failing
+    radii = length(failing)
+    ranks = (radii.argsort(), (known.depths(failing) / radii).argsort())
+    return np.asarray(failing[np.union1d(*(rank[: most // 2 + 1] for rank in ranks))])
 
 
 def _follow(margin: Margin, seeds: vb.Array, cloud: vb.Array) -> tuple[vb.Array, Mask, Mask]:
