@@ -51,7 +51,7 @@ def page():
             s.kind,
             summary(s.function),
             spell(s.needs),
-            "; ".join(filter(None, [s.nelson, s.wilson])),
+            f"{s.nelson or 'none'}; {s.wilson or 'none'}",
             s.source,
         )
         for s in stages

@@ -68,7 +68,8 @@ def test_hooks_add_generated_models(install):
 
 
 def test_a_file_gives_its_own_models_and_not_those_it_imports(tmp_path):
-    source = MODEL.format("mine") + "from vrbench_models.queues.mm1 import *\nother = mine(k=2)\n"
+    source = MODEL.format("mine") + "from beside import theirs\nother = theirs(k=2)\n"
+    (tmp_path / "beside.py").write_text(MODEL.format("theirs"))
     (tmp_path / "f.py").write_text(source, encoding="utf-16")
     assert [each.name for each in resolve_models(Registry(), tmp_path / "f.py")] == [
         "mine",

@@ -41,7 +41,7 @@ def _everything(registry: Registry) -> list[str]:
             paragraph(f"with: {', '.join(fits)}", "      ", "            "),
         ]
     rows = [
-        (entry.name, stage.kind, spell(stage.needs), stage.nelson, stage.wilson)
+        (entry.name, stage.kind, spell(stage.needs), stage.nelson or "none", stage.wilson or "none")
         for entry in techniques
         for stage in entry.thing.stages[:1]
     ]
@@ -100,8 +100,8 @@ def _technique(registry: Registry, technique: Technique) -> list[str]:
             "Kind": stage.kind,
             "Needs": spell(stage.needs),
             "Claims": stage.claims,
-            "Nelson and Schmeiser's class": stage.nelson,
-            "Wilson's class": stage.wilson,
+            "Nelson and Schmeiser's class": stage.nelson or "none",
+            "Wilson's class": stage.wilson or "none",
             "Source": stage.source,
         }
         sections += [

@@ -70,7 +70,8 @@ class Registry:
                 added = self._add(module, path.name)
             except (Exception, SystemExit) as error:
                 raise UsageError(f"cannot load {file}: {describe(error)}") from error
-            self.files[path] = [entry for entry in added if is_model(entry.thing)]
+            models = [entry for entry in added if is_model(entry.thing)]
+            self.files[path] = [e for e in models if not _is_imported(e.thing, module)] or models
         return self.files[path]
 
     def entries(self, kind: Kind) -> list[Entry]:
@@ -168,6 +169,12 @@ def _name(variable: str, thing: Any) -> str:
     declared = declaration(thing)
     is_copy = changed(thing) or (isinstance(declared.origin, type) and thing is not declared.origin)
     return hyphenate(variable) if is_copy and variable else declared.name
+
+
+def _is_imported(model: Any, file: ModuleType) -> bool:
+    """Whether the file has this very model from the module that declared it."""
+    home = sys.modules.get(getattr(declaration(model).origin, "__module__", ""), file)
+    return home is not file and any(model is each for each in vars(home).values())
 
 
 def _clash(kind: Kind, rivals: list[Entry]) -> str:

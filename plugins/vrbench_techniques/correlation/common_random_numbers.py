@@ -24,7 +24,8 @@ def common_random_numbers(model: TwoSystems, n: int, rng: np.random.Generator) -
     when they are close. If they respond in opposite directions, the variance can double.
 
     Functions of uniforms share their columns, from the first on. Models that draw from named
-    streams share the streams of the same name, so that one which draws more stays in step.
+    streams share the streams of the same name, so that one which draws more stays in step. If no
+    name is shared, the streams are paired in order.
     """
     a, b = model.systems
     if vb.has(a, vb.UnitCube) and vb.has(b, vb.UnitCube):
@@ -45,24 +46,22 @@ def _by_column(pair: TwoSystems, a: vb.UnitCube, b: vb.UnitCube) -> Any:
 
 
 def _by_name(pair: TwoSystems, a: vb.Streamed, b: vb.Streamed) -> Any:
-    if a.streams and b.streams and set(a.streams).isdisjoint(b.streams):
-        raise vb.NotApplicable(
-            f"needs a stream that both systems name; one has {', '.join(a.streams)}, and "
-            f"the other {', '.join(b.streams)}"
-        )
-    names = tuple(dict.fromkeys((*a.streams, *b.streams)))
+    theirs = b.streams
+    if set(a.streams).isdisjoint(theirs):
+        theirs = (*a.streams[: len(theirs)], *theirs[len(a.streams) :])
+    names = tuple(dict.fromkeys((*a.streams, *theirs)))
     width = len(names) or 1  # a simulation may draw nothing by inversion, and share its seed alone
     depth = max(getattr(s, "lead", _FIRST_DRAWS) // (len(s.streams) or 1) for s in (a, b))
 
-    def run(system: vb.Streamed, streams: vb.Streams) -> vb.Array:
+    def run(system: vb.Streamed, wanted: tuple[str, ...], streams: vb.Streams) -> vb.Array:
         """On its own streams, with the first draws dealt again so that each keeps its name."""
-        own = [names.index(name) for name in system.streams]
+        own = [names.index(name) for name in wanted]
         rows = [turn * width + s for turn in range(len(streams.first) // width) for s in own]
         return system.simulate(
             streams._replace(first=streams.first[rows], names=streams.names[own])
         )
 
     def simulate(streams: vb.Streams) -> vb.Array:
-        return pair.contrast(run(a, streams), run(b, streams))
+        return pair.contrast(run(a, a.streams, streams), run(b, theirs, streams))
 
     return vb.derive(pair, streams=names, lead=max(depth, 1) * width, simulate=simulate)

@@ -61,10 +61,16 @@ def test_its_standard_error_holds_for_answers_that_are_ratios(make):
     assert_honest_stderr(COMMON, pair, n=2048)
 
 
-@pytest.mark.parametrize(
-    ("other", "reason"),
-    [(one, "both functions of uniforms"), (Reader(("y",)), "x, and the other y")],
-)
-def test_systems_with_nothing_to_share_are_declined(other, reason):
-    with pytest.raises(vb.NotApplicable, match=reason):
-        vb.get_technique(COMMON)(vb.difference(Reader, other), 16, np.random.default_rng(0))
+def test_streams_with_no_name_in_common_pair_in_order():
+    def first(streams):
+        return streams.block(0, 0, 1)[:, 0]
+
+    a, b = (
+        vb.model(type("M", (), {"streams": (s,), "simulate": staticmethod(first)})) for s in "xy"
+    )
+    assert vb.get_technique(COMMON)(vb.difference(a, b), 16, np.random.default_rng(0)).stderr == 0
+
+
+def test_systems_with_nothing_to_share_are_declined():
+    with pytest.raises(vb.NotApplicable, match="both functions of uniforms"):
+        vb.get_technique(COMMON)(vb.difference(Reader, one), 16, np.random.default_rng(0))
