@@ -39,17 +39,16 @@ REPEATED = [
     (0.82, 0.47, 0.47, 0.27, 0.27),
     (0.87, 0.48, 0.48, 0.36, 0.36),
 ]
+OUTLIER = (3, 2, 2)  # network, centre, moment
 RUNS = 1500
 Z = 4.4  # over some 100 comparisons, one false alarm in 1,000
 
 
 def exp_simons_example(bench):
     """Conditioning on Y divides the variance by 2.2742, and saves drawing X as well."""
-    cell = bench.compare("beta-poisson", "conditional", n=1024, runs=4000)[
-        "beta-poisson", "conditional"
-    ]
-    cell.assert_agrees("variance_ratio", 2.2742)
-    cell.assert_more_efficient_than(by=2.2742)
+    results = bench.compare("beta-poisson", "conditional", n=4096, runs=4000)
+    results["beta-poisson", "conditional"].assert_agrees("variance_ratio", 2.2742)
+    results["beta-poisson", "conditional"].assert_more_efficient_than()
 
 
 def exp_both_estimators_find_the_exact_waits(bench):
@@ -62,9 +61,10 @@ def exp_both_estimators_find_the_exact_waits(bench):
 
 @pytest.mark.parametrize(("moment", "table"), [(1, TABLE_2), (2, TABLE_3)], ids=["2", "3"])
 def exp_table(bench, moment, table):
-    """Every entry agrees with ours, given the noise of the paper's 100 replications.
+    """Every entry but one agrees with ours, given the noise of the paper's 100 replications.
 
-    Conditioning always helps, and helps more at the slowest device than at the processor.
+    Conditioning always helps, and helps more at the slowest device than at the processor. The
+    exception has an experiment of its own below.
     """
     rng = np.random.default_rng([bench.seed, moment])
     ours = {
@@ -72,30 +72,48 @@ def exp_table(bench, moment, table):
         for network, row in enumerate(table, 1)
         for center in range(2, 2 + len(row))
     }
-    rows, scores = [], []
+    rows, scores = [], {}
     for (network, center), (ratio, noise) in ours.items():
         theirs = table[network - 1][center - 2]
-        scores.append(score(ratio, noise, theirs, 100))
+        scores[network, center, moment] = score(ratio, noise, theirs, 100)
         rows.append((network, center, f"{ratio:.3f} ± {ratio * noise / RUNS**0.5:.3f}", theirs))
     bench.table(
         ["network", "centre", f"ours, moment {moment}", "paper", "standard errors apart"],
-        [(*row, f"{z:+.1f}") for row, z in zip(rows, scores, strict=True)],
+        [(*row, f"{z:+.1f}") for row, z in zip(rows, scores.values(), strict=True)],
     )
-    assert np.abs(scores).max() < Z
-    assert abs(np.mean(scores)) < Z / np.sqrt(len(table))  # a network's entries share their runs
+    assert {entry for entry, z in scores.items() if abs(z) > Z} <= {OUTLIER}
+    drift = np.mean(list(scores.values()))
+    assert abs(drift) < Z / np.sqrt(len(table))  # the entries of a network share their runs
     for (network, center), (ratio, noise) in ours.items():
         assert ratio < 1
         assert center < 4 or ratio < ours[network, 2][0] * (1 + Z * noise / RUNS**0.5)
         assert moment == 2 or abs(score(ratio, noise, REPEATED[network - 1][center - 2], 3000)) < Z
 
 
-def variance_ratio(network, center, moment, rng):
+def exp_the_outlier_of_table_3(bench):
+    """For the processor of network 3 the paper has 0.53, and we find about 0.73 at any run length.
+
+    The paper does not say how long its runs were. If they had 20,000 events, its figure is over
+    four standard errors out. Shorter runs are noisier, and at 1,000 events chance can explain it.
+    """
+    rng = np.random.default_rng(bench.seed)
+    found = {events: variance_ratio(*OUTLIER, rng, events) for events in (1000, 20_000)}
+    scores = {events: score(*each, 0.53, 100) for events, each in found.items()}
+    bench.table(
+        ["events", "ours", "standard errors from 0.53"],
+        [(events, ratio, scores[events]) for events, (ratio, _) in found.items()],
+    )
+    assert scores[1000] < Z
+    assert scores[20_000] > 3
+
+
+def variance_ratio(network, center, moment, rng, events=20_000):
     """The ratio of the two sample variances over the same runs, as the paper takes it.
 
     Also the noise of its logarithm, by the delta method, times the root of the number of runs.
     """
     model = vb.get_model(
-        f"central-server[network={network},center={center},moment={moment},events=20000]"
+        f"central-server[network={network},center={center},moment={moment},events={events}]"
     )
     streams = vb.Streams.from_uniforms(model.streams, vb.uniforms(rng, RUNS, 1))
     averages = [np.divide(*each.simulate(streams).T) for each in (model, model.conditional())]

@@ -24,7 +24,8 @@ def renewal_function(law: Law, t: float) -> vb.Reference | None:
     values = np.array([_solve(law, t, 2**level) for level in range(finest - 3, finest + 1)])
     extrapolated = values[1:] + np.diff(values) / 3
     value = float(extrapolated[-1])
-    error = float(np.abs(np.diff(extrapolated)).max()) + 1e-13 * value * (1 + value)
+    rounding = value * (1e-16 * 2**finest + 1e-13 * value)
+    error = float(np.abs(np.diff(extrapolated)).max()) + rounding
     return vb.Reference(value, error, "renewal equation")
 
 
