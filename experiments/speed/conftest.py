@@ -1,0 +1,130 @@
+"""Ratios of time and error, taken within one run, and the targets that they must meet."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pytest
+
+import vrbench as vb
+from vrbench.judge.means import Mean, combine
+from vrbench.judge.performance import interval
+from vrbench.store.files import load
+
+
+@dataclass(frozen=True)
+class Runs:
+    """One technique at one size. Its ratios to another are logarithms, with standard errors."""
+
+    n: int
+    times: vb.Array  # CPU seconds of one run, set-up included, in each round
+    errors: vb.Array
+
+    @property
+    def seconds(self):
+        return float(np.median(self.times))
+
+    @property
+    def rmse(self):
+        return math.sqrt(np.mean(self.errors**2))
+
+    @property
+    def log_mse(self):
+        mse = Mean.of(self.errors**2)
+        return Mean(math.log(mse.value), mse.stderr / mse.value, df=mse.df)
+
+    def time_over(self, other):
+        """Taken within rounds, so that the machine's drift cancels."""
+        return Mean.of(np.log(self.times / other.times))
+
+    def error_over(self, other):
+        return combine([(0.5, self.log_mse), (-0.5, other.log_mse)])
+
+
+class Targets:
+    """Rows of ratios with their 95% intervals.
+
+    A target is `met` if the whole interval meets it, and `missed`, which fails the experiment, if
+    none of it does. Otherwise it is `close`: the measurement cannot tell the two apart.
+    """
+
+    def __init__(self, bench):
+        self._bench, self._rows, self._missed = bench, [], []
+
+    def add(self, labels, log_ratio, *, least=None, most=None, binding=True, alpha=0.05):
+        """A row that is not `binding` is shown in brackets, and cannot fail the experiment.
+
+        A ratio that should equal its target needs a small `alpha`, the level of the test of a miss.
+        """
+        target, side = (least, 1) if least else (most, -1)
+        lead = Mean(side * (log_ratio.value - math.log(target)), log_ratio.stderr, df=log_ratio.df)
+        outcome = "met" if lead.sign(0.05) > 0 else "close"
+        if lead.sign(alpha) < 0:
+            outcome = "missed"
+        value, low, high = (_figure(math.exp(x)) for x in interval(log_ratio))
+        wanted = f"{'>=' if least else '<='} {target:g}"
+        row = [*labels, value, f"{low} to {high}", wanted, outcome if binding else f"({outcome})"]
+        self._rows.append(row)
+        if binding and outcome == "missed":
+            self._missed.append(row)
+
+    def check(self, *headers):
+        """Show the rows so far, under `headers` for their labels and the ratio."""
+        __tracebackhide__ = True
+        self._bench.table([*headers, "95% interval", "target", ""], self._rows)
+        self._rows = []
+        if self._missed:
+            pytest.fail("\n".join(map(str, self._missed)), pytrace=False)
+
+
+def _figure(value):
+    return f"{value:,.0f}" if value >= 1000 else f"{value:.3g}"
+
+
+@pytest.fixture
+def targets(bench):
+    return Targets(bench)
+
+
+@pytest.fixture
+def peer():
+    """The technique of that name from vrbench-peers; skips the experiment if it is not there."""
+
+    def find(name):
+        try:
+            return vb.get_technique(name)
+        except vb.UsageError:
+            pytest.skip(f"{name} needs vrbench-peers and its library")
+
+    return find
+
+
+@pytest.fixture
+def race(bench, tmp_path):
+    """`race(model, [(technique, n), ...], runs)` gives the `Runs` of each entry.
+
+    All entries share the rounds of one comparison, on one thread, and none may be biased.
+    """
+
+    def measure(model, entries, runs):
+        pinned = [_pinned(*entry, tag) for tag, entry in enumerate(entries)]
+        results = bench.compare(model, pinned, n=16, runs=runs, show=False)
+        results.save(tmp_path / "race.jsonl")
+        run, name = load(tmp_path / "race.jsonl"), results.cells[0].model
+        slices, found = run.slices(name, "main"), []
+        for technique in pinned:
+            batches = [each.batches[0] for each in slices[technique.name].values()]
+            times = np.array([batch.seconds / len(batch.values) for batch in batches])
+            values = np.concatenate([batch.values for batch in batches])
+            found.append(Runs(batches[0].n, times, values - run.facts[name].truth))
+        return found
+
+    return measure
+
+
+def _pinned(technique, n, tag):
+    """A copy that runs only at size n, whatever size the comparison asks for."""
+    stages = (vb.get_technique(technique) if isinstance(technique, str) else technique).stages
+    return vb.Technique(
+        tuple(replace(stage, name=f"{stage.name}-{tag}", min_n=n, max_n=n) for stage in stages)
+    )

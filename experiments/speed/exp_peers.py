@@ -1,0 +1,143 @@
+"""The specialist libraries, on their own problems. Those that are not installed are skipped."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pytest
+
+import vrbench as vb
+from vrbench.judge.means import Mean, combine
+from vrbench_models.limit_states.four_branch import FourBranch
+from vrbench_models.limit_states.normal_sum import NormalSum
+
+
+@vb.model(dim=8, truth=(math.expm1(0.5) / 0.5) ** 8)
+def cheap_function(u):
+    return np.exp(0.5 * u.sum(axis=1))
+
+
+@vb.model
+@dataclass(frozen=True)
+class WrittenNormalSum(NormalSum):
+    """With the formula that spares OpenTURNS its slow Python callback."""
+
+    @property
+    def margin_formula(self):
+        total = " + ".join(f"x{j}" for j in range(self.dim))
+        return f"{self.threshold} - ({total}) / sqrt({self.dim})"
+
+
+@vb.model
+@dataclass(frozen=True)
+class WrittenFourBranch(FourBranch):
+    """With the formula that spares OpenTURNS its slow Python callback."""
+
+    @property
+    def margin_formula(self):
+        bent = f"{self.curved} + 0.1 * (x0 - x1) * (x0 - x1) - abs(x0 + x1) / sqrt(2)"
+        return f"min({bent}, {self.flat} * sqrt(2) - abs(x0 - x1))"
+
+
+LIMIT_STATE = (
+    ["cross-entropy", "cross-entropy+sobol"],
+    ["openturns-subset", "openturns-cross-entropy"],
+)
+RANKINGS = {
+    "asian-call": (
+        ["sobol", "pca+sobol", "conditional+sobol", "antithetic+control-variates"],
+        ["scipy-qmc-quad", "qmcpy-sobol-pca", "quantlib-asian"],
+    ),
+    "written-normal-sum": LIMIT_STATE,
+    "written-four-branch": LIMIT_STATE,
+    "mm1": ([], ["simpy-mm1"]),
+    "central-server": ([], ["simpy-central-server"]),
+}
+
+
+@pytest.mark.parametrize("model", RANKINGS)
+def exp_ranking(bench, model):
+    """Under one budget, a built-in technique is more efficient than every peer.
+
+    The planner gives the cells unequal run times here. The experiments below make them equal.
+    """
+    ours, peers = RANKINGS[model]
+    if not (peers := [name for name in peers if _is_installed(name)]):
+        pytest.skip("needs vrbench-peers and its libraries")
+    results = bench.compare(model, [*ours, *peers])
+    best = max((cell for cell in results if cell.trusted), key=lambda cell: cell.efficiency or 0)
+    assert best.technique not in peers
+
+
+def _is_installed(name):
+    try:
+        return bool(vb.get_technique(name))
+    except vb.UsageError:
+        return False
+
+
+def _gain_at_equal_time(race, model, ours, peer, n, runs):
+    """The peer's error^2 x CPU time at size n, over ours in a run that takes as long.
+
+    Sizes are powers of two, so ours runs at the two whose times lie either side of the peer's, as
+    found by earlier races. Between them, log(error^2 x time) is interpolated in log(time).
+    """
+    [theirs], size = race(model, [(peer, n)], 16), 1024
+    while (spare := theirs.seconds / race(model, [(ours, 2 * size)], 8)[0].seconds) > 1:
+        size *= 2 ** max(int(math.log2(spare)), 1)
+    theirs, short, long = race(model, [(peer, n), (ours, size), (ours, 2 * size)], runs)
+    share = min(max(theirs.time_over(short).value / long.time_over(short).value, 0), 1)
+    times = Mean.of(np.log(theirs.times / (short.times ** (1 - share) * long.times**share)))
+    errors = [(1, theirs.log_mse), (share - 1, short.log_mse), (-share, long.log_mse)]
+    spans = f"{1e3 * short.seconds:.3g}-{1e3 * long.seconds:.3g}"
+    return [ours, f"{1e3 * theirs.seconds:.3g}", spans], combine([(1, times), *errors])
+
+
+def exp_asian_call_against_qmcpy(race, peer, targets):
+    """At the time QMCPy takes for 2^14 points, error^2 x CPU time is 200 times smaller."""
+    qmcpy = peer("qmcpy-sobol-pca")
+    labels, gain = _gain_at_equal_time(race, "asian-call", "conditional+sobol", qmcpy, 2**14, 128)
+    targets.add(labels, gain, least=200)
+    targets.check("ours", "peer's ms", "our ms", "gain")
+
+
+@pytest.mark.parametrize(
+    ("model", "quantile"), [("written-normal-sum", 0.1), ("written-four-branch", 0.03)]
+)
+def exp_limit_state_against_openturns(race, peer, targets, model, quantile):
+    """From the limit state alone, error^2 x CPU time is 10 times smaller than OpenTURNS's."""
+    openturns = peer("openturns-cross-entropy")(quantile=quantile, pilot=2048)
+    for ours in ("cross-entropy", "cross-entropy+sobol"):
+        labels, gain = _gain_at_equal_time(race, model, ours, openturns, 2**15, 64)
+        targets.add(labels, gain, least=10)
+    targets.check("ours", "peer's ms", "our ms", "gain")
+
+
+def exp_sobol_against_qmc_quad(race, peer, targets):
+    """On a cheap function of 8 inputs, `sobol` is twice as fast at each size, with no more error.
+
+    SciPy uses one point set, its best setting. Its linear scramble has the same variance as our
+    nested one, so the errors should be equal.
+    """
+    quad, sizes = peer("scipy-qmc-quad"), range(8, 17)
+    pairs = [race(cheap_function, [("sobol", 2**k), (quad, 2**k)], 256) for k in sizes]
+    for k, (ours, theirs) in zip(sizes, pairs, strict=True):
+        labels = [f"2^{k}", 1e3 * ours.seconds, 1e3 * theirs.seconds]
+        targets.add(labels, theirs.time_over(ours), least=2)
+    targets.check("n", "our ms", "SciPy's ms", "speed-up")
+    for k, (ours, theirs) in zip(sizes, pairs, strict=True):
+        targets.add([f"2^{k}", ours.rmse, theirs.rmse], ours.error_over(theirs), most=1, alpha=2e-4)
+    targets.check("n", "our error", "SciPy's error", "ratio")
+
+
+@pytest.mark.parametrize(
+    ("model", "items", "n", "peer_n", "least"),
+    [("mm1", 100, 2**14, 16, 1000), ("central-server", 2000, 512, 1, 250)],
+)
+def exp_throughput_against_simpy(race, peer, targets, model, items, n, peer_n, least):
+    """`crude` serves 1,000 times as many customers a second, and runs 250 times as many events."""
+    ours, theirs = race(model, [("crude", n), (peer(f"simpy-{model}"), peer_n)], 64)
+    rates = [items * each.n / each.seconds for each in (ours, theirs)]
+    gain = combine([(1, theirs.time_over(ours)), (1, Mean(math.log(ours.n / theirs.n)))])
+    targets.add([model, *rates], gain, least=least)
+    targets.check("model", "ours per CPU s", "SimPy's", "ratio")
