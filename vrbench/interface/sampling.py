@@ -58,7 +58,7 @@ class Design:
             yield from rows
         else:
             for block in rows:
-                slabs = np.split(block, self.group)
+                slabs = block.reshape(self.group, -1, *block.shape[1:])
                 yield sum(slabs[1:], slabs[0]) * (1 / self.group)
 
     def moments(
