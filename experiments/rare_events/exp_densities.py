@@ -25,7 +25,7 @@ def exp_a_poor_density_is_flagged(bench):
     results = bench.compare(model, "importance", n=1024, runs=4000, expect=flagged)
     cell = results[model, "importance"]
     assert cell.weight_tail > 0.7 and "heavy tail" in cell.note
-    assert cell.rank is None and cell.rmse > results[model, "crude"].rmse
+    assert cell.rank is None and cell.stderr > 10 * results[model, "crude"].stderr
 
 
 def exp_stratification_adds_to_the_gain(bench):
@@ -41,10 +41,11 @@ def exp_the_normalising_constant_of_a_network(bench):
     """After Ross and Wang: exponentials fitted to the queues find G, where crude struggles.
 
     The heavier the load, the further out the integrand's peak, and the less crude sees of it.
+    Only at the lightest can crude's error be measured well enough to give an efficiency.
     """
     models = [f"product-form[load={load}]" for load in (0.3, 0.7, 1.2)]
     results = bench.compare(models, ["importance", "importance+sobol"], n=4096, runs=200)
     for model in models:
         cell = results[model, "importance"]
         cell.assert_unbiased(within=0.01 * cell.truth)
-        assert cell.variance_ratio > 5
+    results[models[0], "importance"].assert_more_efficient_than(by=100)

@@ -43,7 +43,7 @@ def exp_every_region_is_found(bench):
 
 
 def exp_one_design_point_is_convincingly_wrong(bench):
-    """A local search misses 91% of the probability, with a tiny error bar, and is caught."""
+    """A local search misses 92% of the probability, with a tiny error bar, and is caught."""
     model = "hidden-region[seen=5,hidden=4.5]"
     techniques = [nearest_design_point, *SAMPLERS, "subset"]
     wrong = "nearest-design-point"
@@ -62,7 +62,7 @@ def exp_other_inputs_and_rough_margins(bench):
 
 def exp_a_hundred_dimensions(bench):
     """One region or two, in 100 dimensions, to 1%."""
-    right_to_within(0.01, bench, ["normal-sum[dim=100]", either_side], SAMPLERS, n=2**12, runs=48)
+    right_to_within(0.01, bench, ["normal-sum[dim=100]", either_side], SAMPLERS, n=2**13, runs=64)
 
 
 def exp_relative_error_is_bounded(bench):

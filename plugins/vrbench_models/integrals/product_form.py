@@ -31,7 +31,7 @@ class ProductForm:
     stations: int = 4
     chains: int = 3
     customers: int = 10
-    load: float = 0.7
+    load: float = 0.5
 
     def __post_init__(self) -> None:
         check_range(self, "stations", 1, 30, whole=True)

@@ -30,7 +30,7 @@ class FourBranch(NormalInputs):
     def margin(self, z: vb.Array) -> vb.Array:
         along, across = np.abs(z[:, 0] + z[:, 1]), np.abs(z[:, 0] - z[:, 1])
         bent = self.curved + 0.1 * across**2 - along * math.sqrt(0.5)
-        return np.minimum(bent, self.flat * math.sqrt(2) - across)
+        return np.asarray(np.minimum(bent, self.flat * math.sqrt(2) - across))
 
     def truth(self) -> float:
         """Given (x - y) / sqrt 2 between the flat branches, the curved ones are normal tails."""

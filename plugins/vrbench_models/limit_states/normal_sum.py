@@ -23,7 +23,7 @@ class NormalSum(NormalInputs):
         check_range(self, "threshold", -30, 30)
 
     def margin(self, z: vb.Array) -> vb.Array:
-        return self.threshold - z @ np.full(self.dim, 1 / math.sqrt(self.dim))
+        return np.asarray(self.threshold - z @ np.full(self.dim, 1 / math.sqrt(self.dim)))
 
     def truth(self) -> float:
         return tail(self.threshold)

@@ -28,7 +28,9 @@ class StressStrength(TailInputs):
 
     def margin_at(self, tails: vb.Array) -> vb.Array:
         logs = np.log(tails)
-        return np.exp(logs[:, 0] / self.modulus) - self.stress * np.sqrt(-2 * logs[:, 1])
+        return np.asarray(
+            np.exp(logs[:, 0] / self.modulus) - self.stress * np.sqrt(-2 * logs[:, 1])
+        )
 
     def truth(self) -> float:
         """The integral of exp(-s^2 / 2 stress^2) over the strength is an incomplete gamma."""

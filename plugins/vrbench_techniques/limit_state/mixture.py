@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -82,7 +82,7 @@ class Mixture:
         _log_ratios(logs, np.ascontiguousarray(z.T), self._offsets, *self._shape)
         return np.exp(logs, out=logs)
 
-    def reweighted(self, model: vb.LimitState) -> Any:
+    def reweighted(self, model: vb.LimitState) -> vb.UnitCube:
         """The model whose response is the event's indicator times the likelihood ratio."""
         margin, weights = confined(model, self.reach), vb.Weights()
         rows = next(vb.blocks(2**14, len(self.shares) // 2))
@@ -95,7 +95,8 @@ class Mixture:
             parts = [terms(u[start : start + rows]) for start in range(0, len(u), rows)]
             return weights.add(np.concatenate(parts))
 
-        return vb.derive(dim=model.dim + 1, response=response, diagnose=weights.diagnose)
+        derived = vb.derive(dim=model.dim + 1, response=response, diagnose=weights.diagnose)
+        return cast(vb.UnitCube, derived)
 
     @property
     def _shape(self) -> tuple[vb.Array, vb.Array, vb.Array]:
@@ -112,7 +113,9 @@ class Mixture:
     @cached_property
     def _offsets(self) -> vb.Array:
         spread = self.directions.shape[1] * np.log(self.scales)
-        return np.log(self.shares / self._masses) - spread - (self.shifts / self.scales) ** 2 / 2
+        return np.asarray(
+            np.log(self.shares / self._masses) - spread - (self.shifts / self.scales) ** 2 / 2
+        )
 
 
 @vb.jit

@@ -103,7 +103,7 @@ def _probes(count: int, regions: Regions, rng: np.random.Generator) -> vb.Array:
     scattered = normals(rng, count, dim).T * np.exp(np.arange(count) * (np.log(_WIDEST) / count))
     axes = REACH * np.eye(dim)
     probes = np.hstack([scattered, axes, -axes]).T.clip(-REACH, REACH)
-    return probes / np.maximum(regions.depths(probes) / 0.98, 1)[:, None]
+    return np.asarray(probes / np.maximum(regions.depths(probes) / 0.98, 1)[:, None])
 
 
 def _choose(failing: vb.Array, known: Regions) -> vb.Array:

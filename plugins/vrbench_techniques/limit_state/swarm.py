@@ -50,7 +50,9 @@ class Swarms:
     def _elite(self, hits: vb.Array) -> vb.Array:
         """Never so few that noise, which grows with the dimension, swamps the move."""
         size, dim = self.cloud.shape
-        return np.where(hits > 0, np.maximum(hits // 3, dim**2 // (dim + 10)) + 1, size // 6)
+        return np.asarray(
+            np.where(hits > 0, np.maximum(hits // 3, dim**2 // (dim + 10)) + 1, size // 6)
+        )
 
     def _step(self, centres: vb.Array) -> tuple[vb.Array, vb.Array, vb.Array]:
         """The new centres, each swarm's best point, and how many of its points failed."""
