@@ -27,7 +27,7 @@ def exp_every_measure(bench):
 
 
 def exp_bounded_relative_error(bench):
-    """As failures get rarer, crude's relative error grows 1,000-fold and the balanced form's not."""
+    """As failures get rarer, crude's relative error grows 1,000-fold; the balanced form's stays."""
     models = [f"repairable[rate={rate}]" for rate in (1e-4, 1e-6, 1e-8, 1e-10)]
     results = bench.compare(models, [BALANCED, GUIDED], n=N, runs=RUNS, show=False)
     rows = []

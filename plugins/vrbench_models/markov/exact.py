@@ -58,7 +58,7 @@ def entry_by(
     narrow = _is_narrow(rates)
     value = _stepped(rates, start, target, horizon, discrete, _QUICK if narrow else _PATIENT)
     if value is not None:
-        return vb.Reference(min(float(value), 1.0))
+        return vb.Reference(min(value, 1.0))
     return _extrapolated(rates, start, target, horizon, discrete) if narrow else None
 
 
@@ -124,7 +124,7 @@ def _stepped(
     exits = rates.sum(axis=1)
     moving = np.flatnonzero(exits)
     clock = 1.0 if discrete else 1.02 * exits.max()
-    steps, outgoing = clock * horizon, rates[moving] / clock
+    steps, outgoing = clock * horizon, sparse.csr_array(rates[moving] / clock)
     inflow, leak = outgoing @ target.astype(float), outgoing @ (exits == 0).astype(float)
     staying = sparse.diags_array(np.maximum(1 - exits[moving] / clock, 0))
     forward = (outgoing[:, moving] + staying).T.tocsr()
@@ -135,7 +135,7 @@ def _stepped(
             flows[k], mass = inflow @ mass, forward @ mass
         counts = np.arange(first, first + _CHECK)
         taken = (counts < steps).astype(float) if discrete else special.pdtrc(counts, steps)
-        total += flows @ taken
+        total += float(flows @ taken)
         mass[mass < 1e-290] = 0  # subnormal numbers are slow
         if taken[-1] * mass.sum() <= 1e-16 * total:
             return total

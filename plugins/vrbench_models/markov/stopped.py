@@ -27,10 +27,10 @@ Moves = Iterable[tuple[float, State]]
 class Question:
     """A chain, and what is asked of it.
 
-    `rates` holds no self-loops; in discrete time they are what a row lacks of 1. The measure is the
-    `chance` of entering the target by the horizon, or, over a regenerative cycle, the `frequency`
-    of entries that end it or the `share` of time spent in the target. `damage`, if given, rises
-    with exactly the transitions that are failures.
+    `rates` has an empty diagonal; in discrete time it holds probabilities, and the chain stays put
+    with whatever is left of 1. The measure is the `chance` of entering the target by the horizon,
+    or, over a regenerative cycle, the `frequency` of entries that end it or the `share` of time
+    spent in the target. `damage`, if given, rises with exactly the transitions that are failures.
     """
 
     rates: csr_array

@@ -59,7 +59,8 @@ class Walk(ABC):
         if law.gains and theta >= law.gain_rate:
             return np.full(len(law.shifts), math.inf)
         gain = -law.gains * math.log1p(-theta / law.gain_rate) if law.gains else 0.0
-        return theta * law.shifts + gain - law.losses * np.log1p(theta / law.loss_rates)
+        loss: vb.Array = law.losses * np.log1p(theta / law.loss_rates)
+        return theta * law.shifts + gain - loss
 
     def twisted_walks(self, streams: vb.Streams, theta: float, transitions: vb.Array) -> vb.Array:
         law = self.law
