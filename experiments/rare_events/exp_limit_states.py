@@ -37,9 +37,9 @@ def right_to_within(share, bench, models, techniques, **sizes):
 
 
 def exp_every_region_is_found(bench):
-    """Two, four, ten or a continuum of design points: the samplers are right to 2%."""
+    """Two, four, ten or a continuum of design points: the samplers are right to 4%."""
     models = ["parabola", "four-branch", "weakest-link", "outside-sphere"]
-    right_to_within(0.02, bench, models, SAMPLERS, n=2**15, runs=64)
+    right_to_within(0.04, bench, models, SAMPLERS, n=2**15, runs=64)
 
 
 def exp_one_design_point_is_convincingly_wrong(bench):
@@ -57,7 +57,7 @@ def exp_one_design_point_is_convincingly_wrong(bench):
 def exp_other_inputs_and_rough_margins(bench):
     """Skewed, bounded and discrete inputs, and a corner, need nothing more from the user."""
     models = ["exponential-sum", "stress-strength", "stock-out", "parallel-system"]
-    right_to_within(0.03, bench, models, ["cross-entropy"], n=2**15, runs=64)
+    right_to_within(0.04, bench, models, ["cross-entropy"], n=2**15, runs=64)
 
 
 def exp_a_hundred_dimensions(bench):

@@ -20,15 +20,14 @@ def descend(margin: Margin, seeds: vb.Array) -> tuple[vb.Array, Mask]:
     """Where each seed comes to rest, and whether the gradient confirms a design point there."""
     points = seeds * _entry(margin, seeds).clip(max=1)[:, None]
     confirmed, moving = np.zeros(len(seeds), bool), np.arange(len(seeds))
-    for _ in range(8):
+    for step in range(8):
         z = points[moving]
         radius = length(z)
         normal, distance = _tangent_plane(margin, z)
-        cosine = distance / radius
-        confirmed[moving] = cosine > _NEARLY_ALIGNED
-        arrived = cosine > _ALIGNED
+        confirmed[moving] = distance / radius > _NEARLY_ALIGNED
+        arrived = confirmed[moving] & (dot(normal, z) / radius > _ALIGNED)
         points[moving[arrived]] = (normal * distance[:, None])[arrived]
-        onward = cosine <= _ALIGNED
+        onward = ~arrived & np.isfinite(distance)
         if not onward.any():
             break
         moving, z, radius = moving[onward], z[onward], radius[onward]
@@ -38,6 +37,8 @@ def descend(margin: Margin, seeds: vb.Array) -> tuple[vb.Array, Mask]:
         best = fractions.min(axis=1).clip(max=1)
         nearer = rays[np.arange(len(z)), fractions.argmin(axis=1)] * best[:, None]
         gained = radius**2 * (1 - best**2) > _LEAST_GAIN
+        if not step:  # on a plane, one full turn is exact, however little it gains
+            gained |= np.isfinite(fractions[:, 0])
         moving = moving[gained]
         points[moving] = nearer[gained]
         if not len(moving):

@@ -33,6 +33,13 @@ def test_design_points_are_exact_on_planes_in_every_run():
         assert has(find_regions(model, 512, rng), [[7.5, 0], [-7, 0]])
 
 
+def test_design_points_are_exact_at_the_end_of_long_rays():
+    """A plane placed 0.03 too far out would leave 14% of the probability to the other draws."""
+    sides = vb.derive(dim=100, margin=lambda z: 50 - abs(z.sum(axis=1)))
+    for rng in np.random.default_rng(0).spawn(40):
+        assert find_regions(sides, 512, rng).distances == pytest.approx([5, 5])
+
+
 def test_a_narrow_region_is_found_by_following_the_margin():
     """One probe in a million would fall in this corner."""
     corner = vb.derive(dim=20, margin=lambda z: 0.5 - z.min(axis=1))
