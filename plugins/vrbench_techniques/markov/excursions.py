@@ -34,11 +34,12 @@ _UNDERFLOW = -746.0  # the logarithm of a weight that is 0 in floating point
 class Proposal(NamedTuple):
     """How an excursion moves.
 
-    Its jumps are `guided` by nearness, or else give the failures `bias` in all. Its stays have
-    their rates raised by `haste`, and with `forcing` they end before the horizon.
+    Its jumps are `guided` by nearness, but for a chance `stray`, or else give the failures `bias`
+    in all. Its stays have their rates raised by `haste`, and with `forcing` end before the horizon.
     """
 
     guided: bool = False
+    stray: float = 0.0
     bias: float = 0.0
     balanced: bool = False
     forcing: bool = True
@@ -90,7 +91,7 @@ def _excursion(
             log_ratio += log_stay
         u, k = vb.draw(streams, i, JUMP, k), k + 1
         if proposal.guided:
-            state, ratio = _guided_jump(chain, state, u)
+            state, ratio = _guided_jump(chain, proposal.stray, state, u)
         else:
             state, ratio = _biased_jump(chain, proposal, state, u)
         log_ratio += math.log(ratio)
@@ -117,20 +118,25 @@ def _stay(
 
 
 @inlined
-def _guided_jump(chain: Chain, state: int, u: float) -> tuple[int, float]:
-    """A jump with q proportional to p times the nearness of its end, and its ratio p / q."""
+def _guided_jump(chain: Chain, stray: float, state: int, u: float) -> tuple[int, float]:
+    """A jump in proportion to its `_promise`, or if it strays any jump; and its ratio p / q."""
     edges, total = range(chain.offsets[state], chain.offsets[state + 1]), 0.0
     for edge in edges:
-        if chain.ends[edge] != chain.home:
-            total += chain.chances[edge] * chain.nearness[chain.ends[edge]]
-    goal, passed = u * total, 0.0
+        total += _promise(chain, edge)
+    least, scale = stray / len(edges), (1 - stray) / total if total else 0.0
+    chosen, q = 0, 1.0
     for edge in edges:
-        end = chain.ends[edge]
-        if end != chain.home:
-            passed += chain.chances[edge] * chain.nearness[end]
-            if passed > goal:
-                return int(end), total / chain.nearness[end]
-    return state, 0.0
+        chosen, q = edge, least + scale * _promise(chain, edge)
+        u -= q
+        if u <= 0:
+            break
+    return int(chain.ends[chosen]), chain.chances[chosen] / q
+
+
+@inlined
+def _promise(chain: Chain, edge: int) -> float:
+    end = chain.ends[edge]
+    return float(chain.chances[edge] * chain.nearness[end] * (end != chain.home))
 
 
 @inlined

@@ -6,6 +6,8 @@ import vrbench as vb
 from vrbench_techniques.markov.excursions import Proposal, with_proposal
 from vrbench_techniques.markov.needs import StoppedChain
 
+_STRAY = 0.01
+
 
 @vb.rewrite(
     needs=StoppedChain,
@@ -18,14 +20,16 @@ def likeliest_path(model: StoppedChain, n: int, rng: np.random.Generator) -> vb.
 
     If h(y) is the chance of entering the target from y, then jumping with q(x, y) proportional to
     p(x, y) h(y) gives every path the same weight: the answer. This puts the model's `nearness`,
-    read off the graph, in the place of h. No path is wasted on a return, and there is nothing to
-    tune. With a horizon, holding times are forced as in failure biasing, and exponentially twisted
-    if the likeliest path would otherwise take too long.
+    read off the graph, in the place of h. With a horizon, holding times are forced as in failure
+    biasing, and exponentially twisted if the likeliest path would otherwise take too long. About
+    one path in a hundred takes a jump at random. Without that, the weights can be so nearly equal
+    that their spread hides the routes that are almost never taken, and the error bar is too small.
 
     It is at its best where a few paths carry the probability. Where very many do, as along the
     boundary of a network of queues, the weights can have a heavy tail; splitting is safer there.
     """
-    return with_proposal(model, rng, Proposal(guided=True, haste=_haste(model)))
+    stray = _STRAY / max(len(model.likeliest_states), 1)
+    return with_proposal(model, rng, Proposal(guided=True, stray=stray, haste=_haste(model)))
 
 
 def _haste(model: StoppedChain) -> float:

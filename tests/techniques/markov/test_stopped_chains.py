@@ -57,9 +57,14 @@ def test_variance_of_failure_biasing():
     assert_variance(found, 4 / 16)
 
 
-def test_a_single_path_has_no_variance():
+def test_a_single_path_varies_only_by_straying():
+    """Of its two jumps, one has a wrong turning, which is taken with probability 0.01 / 2 / 2."""
     model = "repairable[types=1,rate=1e-12]"
-    assert values("likeliest-path", model, 16, 5) == pytest.approx(truth(model), rel=1e-13, abs=0)
+    assert_variance(values("likeliest-path", model, 1024, 400) / truth(model), 1 / 399 / 1024)
+
+
+def test_the_error_bar_allows_for_routes_that_are_seldom_taken():
+    assert_honest_stderr("likeliest-path", "repairable[rate=1e-9]", n=1024)
 
 
 @pytest.mark.parametrize("technique", ["failure-biasing", "likeliest-path", "splitting"])
