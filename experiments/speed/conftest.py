@@ -1,7 +1,7 @@
 """Ratios of time and error, taken within one run, and the targets that they must meet."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import pytest
@@ -9,7 +9,6 @@ import pytest
 import vrbench as vb
 from vrbench.judge.means import Mean, combine
 from vrbench.judge.performance import interval
-from vrbench.store.files import load
 
 
 @dataclass(frozen=True)
@@ -100,31 +99,21 @@ def peer():
 
 
 @pytest.fixture
-def race(bench, tmp_path):
+def race(bench):
     """`race(model, [(technique, n), ...], runs)` gives the `Runs` of each entry.
 
     All entries share the rounds of one comparison, on one thread, and none may be biased.
     """
 
     def measure(model, entries, runs):
-        pinned = [_pinned(*entry, tag) for tag, entry in enumerate(entries)]
+        pinned = [(vb.get_technique(t) if isinstance(t, str) else t).at(n) for t, n in entries]
         results = bench.compare(model, pinned, n=16, runs=runs, show=False)
-        results.save(tmp_path / "race.jsonl")
-        run, name = load(tmp_path / "race.jsonl"), results.cells[0].model
-        slices, found = run.slices(name, "main"), []
+        found = []
         for technique in pinned:
-            batches = [each.batches[0] for each in slices[technique.name].values()]
-            times = np.array([batch.seconds / len(batch.values) for batch in batches])
-            values = np.concatenate([batch.values for batch in batches])
-            found.append(Runs(batches[0].n, times, values - run.facts[name].truth))
+            rounds = results.measurements(model, technique)
+            times = np.array([each["seconds"] / len(each["values"]) for each in rounds])
+            values = np.concatenate([each["values"] for each in rounds])
+            found.append(Runs(rounds[0]["n"], times, values - results[model, technique].truth))
         return found
 
     return measure
-
-
-def _pinned(technique, n, tag):
-    """A copy that runs only at size n, whatever size the comparison asks for."""
-    stages = (vb.get_technique(technique) if isinstance(technique, str) else technique).stages
-    return vb.Technique(
-        tuple(replace(stage, name=f"{stage.name}-{tag}", min_n=n, max_n=n) for stage in stages)
-    )

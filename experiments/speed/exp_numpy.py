@@ -121,8 +121,9 @@ def exp_against_direct_numpy(race, targets, n, runs):
     """
     for function in DIRECT:
         claims = "consistent" if function is control_variates else "unbiased"
-        direct = vb.technique(claims=claims)(function)
-        ours, theirs = race(Exponential, [(direct.name, n), (direct, n)], runs)
-        labels = [direct.name, n, 1e6 * ours.seconds, 1e6 * theirs.seconds]
+        direct = vb.technique(claims=claims, name="direct")(function)
+        name = function.__name__.replace("_", "-")
+        ours, theirs = race(Exponential, [(name, n), (direct, n)], runs)
+        labels = [name, n, 1e6 * ours.seconds, 1e6 * theirs.seconds]
         targets.add(labels, ours.time_over(theirs), most=1.1, binding=n >= SMALLEST_BOUND)
     targets.check("technique", "n", "our us", "NumPy's us", "time ratio")

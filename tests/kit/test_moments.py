@@ -7,7 +7,7 @@ from scipy import stats
 import vrbench as vb
 
 
-@given(st.lists(st.integers(1, 40), min_size=2, max_size=5), st.integers(1, 3), st.integers(0, 99))
+@given(st.lists(st.integers(1, 40), min_size=2, max_size=5), st.integers(1, 10), st.integers(0, 99))
 def test_blocks_merge_to_the_moments_of_the_whole(sizes, width, seed):
     rng = np.random.default_rng(seed)
     parts = [rng.normal(3, 10.0**i, (size, width)) for i, size in enumerate(sizes)]

@@ -17,6 +17,15 @@ def test_a_cell_is_found_by_any_spelling(results):
     assert results["dice", "antithetic+conditional"].technique == "conditional+antithetic"
 
 
+def test_a_pinned_technique_keeps_its_size_and_shows_its_raw_runs():
+    pinned = vb.get_technique("conditional+antithetic").at(256)
+    results = vb.compare("dice", pinned, n=16, runs=10, seed=1, jobs=1)
+    rounds = results.measurements("dice", pinned)
+    values = [value for each in rounds for value in each["values"]]
+    assert ({each["n"] for each in rounds}, len(values)) == ({256}, 10)
+    assert sum(values) / 10 == pytest.approx(results["dice", pinned].estimate)
+
+
 def test_what_is_not_there_is_named(results):
     assert ("mm1[customers=4]", "crude") not in results
     with pytest.raises(KeyError, match="Did you mean 'crude'"):

@@ -75,6 +75,8 @@ class LimitState(UnitCube, Protocol):
 
 def has(model: object, needs: Any) -> bool:
     """Whether a model has a capability, one of `A | B`, or all of `(A, B)`."""
+    if isinstance(needs, type) and not all(declares(model, name) for name in members(needs)):
+        return False  # without the cost of saying why
     return not lacks(model, needs)
 
 

@@ -129,6 +129,13 @@ class Technique:
             result = sampler.estimate(model, n, rng)
         return replace(result, **model.diagnose()) if declares(model, "diagnose") else result
 
+    def at(self, n: int) -> "Technique":
+        """A copy that runs only at size n, so that one comparison can hold unequal sizes."""
+        if not isinstance(n, int) or n < 1 or n & (n - 1):
+            raise UsageError(f"n must be a power of two, not {n!r}")
+        *others, last = (replace(stage, min_n=n, max_n=n) for stage in self.stages)
+        return Technique((*others, replace(last, name=f"{last.name}-at-{n}")))
+
     def __call__(self, /, *args: Any, **parameters: Any) -> Any:
         chosen = self
         if parameters:

@@ -14,10 +14,7 @@ from vrbench.kit.compiled import Array, jit
 Estimand: TypeAlias = Callable[[Array], Any]
 
 _BLOCK_VALUES = 2**16  # half a megabyte: with its temporaries it stays in a second-level cache
-
-# Once it has freed an array this large, glibc keeps the memory of blocks' temporaries. Otherwise it
-# can hand that back after every block, and the page faults cost several times the work.
-np.empty(2**21)
+_NARROW = 8  # up to this many columns, plain dot products beat a matrix product
 
 
 def blocks(n: int, width: int = 1) -> Iterator[int]:
@@ -80,7 +77,7 @@ class Moments:
             raise UsageError(f"a block has {width} columns after one with {len(self.scatter)}")
         deviations = np.empty((width, len(rows) if width > 1 else 0))
         _merge(columns, self.count, self._state, self.scatter, deviations)
-        if width > 1:
+        if width > _NARROW:
             self.scatter += deviations @ deviations.T
         self.count += len(rows)
         return self
@@ -163,6 +160,14 @@ def _squares(x: Array, origin: float, mean: float, inverse: float) -> float:
     return total
 
 
+@jit(fastmath={"reassoc", "contract"})
+def _dot(x: Array, y: Array) -> float:
+    total = 0.0
+    for i in range(len(x)):
+        total += x[i] * y[i]
+    return total
+
+
 @jit
 def _merge(columns: Array, count: int, state: Array, scatter: Array, deviations: Array) -> None:
     width, rows = columns.shape
@@ -189,5 +194,8 @@ def _merge(columns: Array, count: int, state: Array, scatter: Array, deviations:
         shift[k] = (mean - state[1, k]) * inverse
         state[1, k] += (mean - state[1, k]) * (rows / (count + rows))
     for k in range(width):
-        for j in range(width):
+        for j in range(k + 1):
             scatter[k, j] += shift[k] * shift[j] * (count * (rows / (count + rows)))
+            if 1 < width <= _NARROW:
+                scatter[k, j] += _dot(deviations[k], deviations[j])
+            scatter[j, k] = scatter[k, j]

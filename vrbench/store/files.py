@@ -36,7 +36,7 @@ class Journal:
         """A new file, named after the time so that names sort by age."""
         stamp = re.sub(r"\D", "", plan.created)
         path = Path(folder, f"{stamp[:8]}-{stamp[8:14]}-{secrets.token_hex(3)}{SUFFIX}")
-        with _writing(path):
+        with _writing(path.parent, " Choose another folder with --store."):
             path.parent.mkdir(parents=True, exist_ok=True)
         journal = cls(path, "xb")
         try:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 
 Advance = Callable[[float, float], None]  # done, total
 
@@ -13,7 +14,7 @@ def progress_bar(title: str, show: bool | None) -> Iterator[Advance]:
     from rich.console import Console
 
     console = Console(stderr=True)
-    watched = console.is_terminal or console.is_jupyter
+    watched = bool(find_spec("ipywidgets")) if console.is_jupyter else console.is_terminal
     columns = (
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),

@@ -58,6 +58,15 @@ class Results:
             raise KeyError(f"no technique is trusted on {table.plan.name}")
         return table.cells[0]
 
+    def measurements(self, model: Any, technique: Any) -> list[dict[str, Any]]:
+        """A cell's raw runs: for each main `round` and size `n`, the `values` and CPU `seconds`."""
+        cell = self[model, technique]
+        return [
+            {"round": index, "n": batch.n, "values": batch.values.copy(), "seconds": batch.seconds}
+            for index, each in self._run.slices(cell.model, "main").get(cell.technique, {}).items()
+            for batch in each.batches
+        ]
+
     def reranked(self, *, norm: float | None = None, rank_by: str | None = None) -> Self:
         """The same measurements, judged by another norm or criterion."""
         old = self._run.plan.settings

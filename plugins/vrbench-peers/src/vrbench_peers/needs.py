@@ -5,19 +5,6 @@ from typing import Protocol
 import vrbench as vb
 
 
-class Gaussian(vb.Sampled, Protocol):
-    """Give its response as a function of one Gaussian vector.
-
-    `gaussian_covariance` is the (d, d) covariance of the vector, whose mean is zero.
-    `from_gaussian(x)` gives one response for each row of `x`, shape (n, d).
-    """
-
-    @property
-    def gaussian_covariance(self) -> vb.Array: ...
-
-    def from_gaussian(self, x: vb.Array, /) -> vb.Array: ...
-
-
 class MarginFormula(vb.LimitState, Protocol):
     """Write its margin as a formula.
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 import vrbench as vb
+from vrbench_techniques.gaussian.needs import Gaussian
 
-from vrbench_peers.needs import Gaussian
 from vrbench_peers.seeds import seed
 
 
