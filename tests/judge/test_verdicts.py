@@ -95,6 +95,27 @@ def test_an_event_never_hit_is_inconclusive_and_unranked(known):
     assert "no hits" in cells["blind"].note
 
 
+@pytest.mark.parametrize("claims", ["unbiased", "consistent"])
+def test_a_hit_at_a_small_size_does_not_vouch_for_none_at_the_top(claims):
+    def one_hit(rng, n, runs):
+        return np.r_[5.0 * (n == 2**16), np.zeros(runs - 1)] - 1
+
+    cell = compare({"sparse": Estimator(one_hit, claims=claims)}, 0)["sparse"]
+    assert cell.verdict == "inconclusive"
+
+
+def test_a_probability_known_only_to_within_itself_is_not_trusted():
+    cells = compare({"vague": Estimator(at_rate(0.5, 4000.0))}, 0, indicator=True, value=0.5)
+    assert cells["vague"].verdict == "inconclusive"
+
+
+def test_a_noisy_fixed_cost_does_not_bend_the_rate():
+    noise = np.random.default_rng(0)
+    piloted = Estimator(cost=lambda n: 2e-3 * noise.lognormal(0, 0.2) + 6e-9 * n)
+    for seed in range(10):
+        assert compare({"piloted": piloted}, seed)["piloted"].rate == pytest.approx(0.5, abs=0.06)
+
+
 def test_crude_without_hits_gets_the_variance_of_an_indicator():
     p = 1e-12
     options = {"value": p, "unit": p, "indicator": True}

@@ -80,7 +80,10 @@ def screen(cells: Mapping[str, Evidence], truth: Mean | None, alpha: float) -> S
     return Screen(cells, references, charges)
 
 
-def decide(name: str, first: Screen, fresh: Screen | None, alpha: float) -> Finding:
+def decide(
+    name: str, first: Screen, fresh: Screen | None, alpha: float, is_chance: bool
+) -> Finding:
+    """`is_chance` says that the answer is a probability, which gives a scale for a test's power."""
     evidence, charge, note = first.cells[name], first.charges.get(name), ""
     if charge and first.is_excused(name):
         note = f"its bias, {charge.gap:.2g} at n = {evidence.sample.top.n}, shrinks with n"
@@ -101,7 +104,18 @@ def decide(name: str, first: Screen, fresh: Screen | None, alpha: float) -> Find
             "inconclusive",
             "there is no known value, and no other cell to test it against; give the model a truth",
         )
+    if is_chance and _is_powerless(evidence, first.references[name], alpha):
+        return Finding(
+            "inconclusive",
+            "too few hits to tell this probability from 0 or its double; raise the budget",
+        )
     return Finding(evidence.sample.cell.claims, note, _detectable(name, first, alpha))
+
+
+def _is_powerless(evidence: Evidence, reference: Mean | None, alpha: float) -> bool:
+    """Judged on the cell's own error: a vague reference is no fault of a precise cell."""
+    size = max(evidence.mean.value, reference.value if reference else 0)
+    return evidence.mean.detectable(alpha / 2) > size > 0
 
 
 def _overall(evidence: Evidence, reference: Mean, alpha: float) -> Charge | None:
@@ -171,7 +185,8 @@ def _constant_obstacle(evidence: Evidence, reference: Mean | None, alpha: float)
     value, used_rng = evidence.mean.value, evidence.sample.used_rng
     # An uncertain reference would also pass a rare event that crude never hit either.
     telling = reference and (not reference.stderr or evidence.scale.deviation or not used_rng)
-    if reference and telling and not evidence.sign(evidence.mean - reference, alpha):
+    slack = evidence.scale.slack(value)
+    if reference and telling and not (evidence.mean - reference).sign(alpha, slack):
         return ""
     if not used_rng:
         return _NO_SPREAD

@@ -12,6 +12,7 @@ from vrbench.judge.samples import Rung
 from vrbench.kit.compiled import Array
 
 _ROUGHNESS = 0.01  # no error curve follows a power law more closely than this, in logarithms
+_UNSETTLED = 0.008  # nor has its slope quite reached its limit
 _FEWEST_EFFECTIVE = 4.0
 _POWERS = np.linspace(0.05, 4.0, 159)
 _LINEAR, _NONLINEAR = 0.15, 0.35  # caches alone bend a cost curve by up to this much
@@ -117,8 +118,8 @@ def fit_cost(rungs: Sequence[Rung]) -> Mean | None:
     logs = np.log([[rung.costs[i] for i in rounds] for rung in rungs])
     logs -= logs.mean(axis=0)
     cost = np.exp(np.median(logs, axis=1))
-    if cost[-1] < 1.5 * cost.min():
-        return None
+    if cost[-1] < 4 * cost.min():  # mostly overhead, which leaves too little to fit a power to
+        return Mean(1.0) if cost[-1] > 1.5 * cost.min() else None
     noise = np.sqrt(1.6 * logs.var(axis=1, ddof=1) / len(rounds) + 0.03**2)
     misfits = _misfits(np.array([rung.n / rungs[-1].n for rung in rungs]), cost, noise)
     stretch = max(misfits.min() / max(len(rungs) - 3, 1), 1.0)
@@ -145,4 +146,4 @@ def _misfits(sizes: Array, cost: Array, noise: Array) -> Array:
 def rate(error: Mean, cost: Mean) -> Mean:
     """gamma, in error ~ (CPU time)^-gamma."""
     gamma = error.value / cost.value
-    return Mean(gamma, math.hypot(error.stderr, gamma * cost.stderr) / cost.value)
+    return Mean(gamma, math.hypot(error.stderr, gamma * cost.stderr, _UNSETTLED) / cost.value)

@@ -48,6 +48,11 @@ class Evidence:
             return False
         return not any(self._varies(r) and r.mean.is_lopsided for r in self.sample.rungs[-2:])
 
+    @property
+    def is_sparse(self) -> bool:
+        """Whether smaller runs met a rare outcome that the largest all missed."""
+        return not self.is_constant and not self._varies(self.sample.top)
+
     @cached_property
     def mean(self) -> Mean:
         """All runs pooled if each claims to be unbiased; otherwise the largest alone.
@@ -108,7 +113,7 @@ class Evidence:
                 f"heavy tails suggest an infinite variance (Pareto shape {self.tail:.2f}), "
                 "so no error bar holds; try a technique that tames the tail, or larger runs"
             )
-        if self.mean.is_lopsided:
+        if self.mean.is_lopsided or self.is_sparse:
             return (
                 "too skewed to test: a few runs carry the estimate (rare hits or a heavy tail); "
                 "raise the budget, or the size and number of runs"
@@ -120,7 +125,7 @@ class Evidence:
         side = gap.sign(alpha, self.scale.slack(self.mean.value))
         unseen_tail = (self.is_heavy or self.mean.is_lopsided) and side * self.mean.skew < 0
         too_few = sum(rung.runs for rung in self.sample.ladder) < FEWEST_RUNS
-        return 0 if unseen_tail or too_few else side
+        return 0 if unseen_tail or too_few or self.is_sparse else side
 
     def _varies(self, rung: Rung) -> bool:
         return rung.spread > self.scale.noise(rung.mean.value)

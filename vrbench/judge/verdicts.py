@@ -66,7 +66,10 @@ class _Case:
             again = weigh(self._samples("confirm"), self.scale)
             fresh = bias.screen(again, self.truth, bias.CONFIRM_ALPHA)
         cells, references = self.first.cells, self.first.references
-        findings = {name: bias.decide(name, self.first, fresh, self.alpha) for name in cells}
+        findings = {
+            name: bias.decide(name, self.first, fresh, self.alpha, self.model.indicator)
+            for name in cells
+        }
         known, norm = self.truth is not None, self.settings.norm
         measured = {name: assess(cells[name], references[name], known, norm) for name in cells}
         trusted = {name: measured[name] for name in cells if findings[name].verdict in TRUSTED}

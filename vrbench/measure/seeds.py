@@ -1,9 +1,12 @@
 """Seeds from names: no run's numbers depend on order, workers, or what else was chosen."""
 
 import json
-from hashlib import blake2b
+from hashlib import shake_128
+from typing import Any
 
 import numpy as np
+
+from vrbench.kit.seeds import Seed
 
 
 def generator(*names: object) -> np.random.Generator:
@@ -13,7 +16,7 @@ def generator(*names: object) -> np.random.Generator:
 
 def generators(runs: range, *names: object) -> list[np.random.Generator]:
     """One generator for each of `runs`, under the same names."""
-    digest = blake2b(json.dumps(names).encode(), digest_size=16).digest()
-    words = np.empty((len(runs), 5), np.uint32)
-    words[:, :4], words[:, 4] = np.frombuffer(digest, "<u4"), runs
-    return [np.random.Generator(np.random.SFC64(np.random.SeedSequence(row))) for row in words]
+    digest = shake_128(json.dumps([*names, runs.start]).encode()).digest(24 * len(runs))
+    words = np.frombuffer(digest, "<u8").astype(np.uint64).reshape(-1, 3)
+    seeds: list[Any] = [Seed(row) for row in words]
+    return [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]

@@ -62,8 +62,13 @@ class Timer:
         runs, limit, last = 1, 0.0, 0.0
         while budget is not None and n <= self.task.cell.max_n:
             batch = self._batch(n, runs)
-            if 3 * last < seconds_per_run(batch) < budget / (FEWEST_RUNS / 2):  # a hiccup?
-                batch = min(batch, self._batch(n, runs), key=seconds_per_run)
+            # A time that would end the pilot, or set its limit, may be a hiccup or a slow draw.
+            if (
+                min(3 * last, limit / math.sqrt(2))
+                < seconds_per_run(batch)
+                < budget / FEWEST_RUNS * 2
+            ):
+                batch = min(batch, self._batch(n, runs, "again"), key=seconds_per_run)
             yield batch
             last = seconds_per_run(batch)
             limit = limit or longest_run(budget, last)
@@ -85,10 +90,10 @@ class Timer:
             f"{seconds:.2g} s; it needs a budget of about {needed:g} s",
         )
 
-    def _batch(self, n: int, runs: int) -> Batch:
+    def _batch(self, n: int, runs: int, *tags: str) -> Batch:
         order, clock, model, run = self.order, self.clock, self.model, self.technique.run
         cell = order.model, self.task.cell.technique
-        names = (order.settings.seed, *cell, n, order.phase, order.index)
+        names = (order.settings.seed, *cell, n, order.phase, order.index, *tags)
         results: list[Estimate] = []
         cpu = wall = 0.0
         for start in range(0, runs, _AT_ONCE):

@@ -100,9 +100,15 @@ def _gain(best: Cell, crude: Cell | None) -> str:
     if best.efficiency is None or math.isinf(best.efficiency):
         return "it is the best trusted technique; crude's error could not be measured"
     gain = f"it is {numbers.figure(best.efficiency)} times as efficient as crude"
-    if best.rate and best.rate_low and best.rate_low > 0.5 and best.rate > 0.56:
+    if (
+        best.rate
+        and best.rate_low
+        and best.rate - 0.5 > max(0.06, 1.5 * (best.rate - best.rate_low))
+    ):
         return f"{gain} at n = {numbers.size(best.n)}, and gains as n grows (rate {best.rate:.2f})"
-    return gain + (", which cannot be trusted here" if crude and not crude.trusted else "")
+    return gain + (
+        f" (crude itself is {crude.verdict} here)" if crude and not crude.trusted else ""
+    )
 
 
 def _and(names: list[str]) -> str:
