@@ -6,7 +6,7 @@ been chosen does not flatter a finalist.
 
 import math
 import statistics
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,6 +16,7 @@ from vrbench.judge.cells import Cell
 from vrbench.measure.seeds import generator
 from vrbench.plan.crossing import Crossing, choose_models, choose_techniques, cross_chosen, listed
 from vrbench.plan.settings import make_settings, positive
+from vrbench.plan.sizes import longest_run
 from vrbench.plan.stacks import stacks
 from vrbench.records import BASELINE, Run, Settings
 from vrbench.registry.lookup import Named
@@ -24,6 +25,8 @@ from vrbench.study.results import Results
 from vrbench.study.session import Session
 
 FINALISTS = 4
+_FIRST_STAGE = 0.1  # of the budget, to try each technique alone
+_LEAST_SHARE = 0.03  # CPU seconds for a cell; fewer, steeper stages are better than going below
 _RUNS_TO_TELL = 32  # of the smallest size: with fewer, a stage of the search sees only noise
 
 
@@ -59,30 +62,43 @@ class Search:
             cell.technique: cell.run_seconds for cell in results if cell.run_seconds is not None
         }
 
-    def finalists(self, pool: list[Technique], budget: float) -> list[Technique]:
-        """The best few stacks, and the best single technique to hold them against."""
+    def finalists(self, pool: list[Technique], budget: float, final: float) -> list[Technique]:
+        """The best few stacks, and the best single technique to hold them against.
+
+        The search spends `budget`; the finalists will have `final` each.
+        """
         limit = self.seconds + budget
         singles = [each for each in pool if not each.obstacle(self.named.model)]
         costs = self.probe(singles)
-        usable = [each for each in pool if each.name in costs or each not in singles]
-        alive = stacks(usable, self.named.model)
-        typical = statistics.median([*costs.values()] or [budget])
-        alive = alive[: max(int(budget / (8 * typical + 1e-9)), len(costs))]
+        failing = [each for each in singles if each.name not in costs]
+        singles = [each for each in singles if each.name in costs and each.name != BASELINE]
+        if not singles:
+            return []
+        need = _RUNS_TO_TELL * statistics.median(costs.values())
+        share = max(
+            _FIRST_STAGE * budget / len(singles), min(_RUNS_TO_TELL * max(costs.values()), final)
+        )
+        alone = _works(self.trial(singles, budget=max(share, need)), costs, final)
+        alive = stacks([each for each in pool if each not in failing], self.named.model)
+        alive.sort(key=lambda stack: _promise(stack, alone))
+        alive = alive[: max(int((limit - self.seconds) / max(need, _LEAST_SHARE)), FINALISTS)]
         costs |= self.probe([each for each in alive if each.name not in costs])
         alive = [each for each in alive if each.name in costs]
-        single = None
         while len(alive) > FINALISTS:
-            left = max(limit - self.seconds, 0.1 * budget)
-            need = _RUNS_TO_TELL * statistics.median(costs[each.name] for each in alive) + 1e-9
-            alive = alive[: max(int(left / need), FINALISTS + 1)]
+            left = limit - self.seconds
+            need = max(
+                _RUNS_TO_TELL * statistics.median(costs[t.name] for t in alive), _LEAST_SHARE
+            )
+            alive = alive[: max(int(left / need), FINALISTS)]
+            if len(alive) == FINALISTS:
+                break
             halvings = math.ceil(math.log2(len(alive) / FINALISTS))
             stages = max(min(halvings, int(left / need / len(alive))), 1)
-            share = max(left / stages / (len(alive) + 1), need * 0.75)
             keep = round(len(alive) * (FINALISTS / len(alive)) ** (1 / stages))
-            ordered = _by_promise(alive, self.trial(alive, budget=share), keep)
-            single = next((each for each in ordered if len(each.stages) == 1), single)
-            alive = ordered[:keep]
-        return [*alive, *([single] if single and single not in alive else [])]
+            works = _works(self.trial(alive, budget=left / stages / (len(alive) + 1)), costs, final)
+            alive = sorted(alive, key=lambda each: works.get(each.name, math.inf))[:keep]
+        single = min(singles, key=lambda each: alone.get(each.name, math.inf))
+        return [*alive, *([single] if single not in alive else [])]
 
 
 @dataclass(frozen=True)
@@ -107,7 +123,9 @@ class Searcher:
         for name, named in chosen.items():
             self.announce(f"Searching combinations for {name}, within {budget:g} CPU s.")
             search = Search(registry, named, settings, self.jobs, self.executor)
-            found = {each.name: each for each in search.finalists(candidates, budget)}
+            found = {
+                each.name: each for each in search.finalists(candidates, budget, settings.budget)
+            }
             winners[name] = {BASELINE, *found}
             pool |= found
         crossing = cross_chosen(registry, chosen, pool, settings)
@@ -118,21 +136,27 @@ class Searcher:
         return replace(crossing, plan=replace(crossing.plan, models=tuple(plans)))
 
 
-def _by_promise(alive: list[Technique], results: Results, keep: int) -> list[Technique]:
-    """Best first, by the better of a cell's two places: on error x cost, and on Glynn's rank.
+def _promise(stack: Technique, alone: Mapping[str, float]) -> float:
+    """Less is better: as if the gains of its parts multiplied, and each part cost a little."""
+    usual = alone.get(BASELINE) or max(alone.values(), default=0.0) or 1.0
+    parts = (alone.get(Technique((stage,)).name, usual) for stage in stack.stages)
+    return sum(math.log(min(max(work / usual, 1e-30), 1)) + 0.1 for work in parts)
 
-    Cells too slow for this stage have shown nothing, and go behind only the better half.
+
+def _works(results: Results, costs: Mapping[str, float], budget: float) -> dict[str, float]:
+    measured = (cell for cell in results if cell.rmse is not None and not cell.failed)
+    return {cell.technique: _work(cell, costs[cell.technique], budget) for cell in measured}
+
+
+def _work(cell: Cell, fixed: float, budget: float) -> float:
+    """The root of error^2 x cost, carried from a stage's short runs to those of the final `budget`.
+
+    Short runs overstate a fixed cost and understate a high rate. They also leave sound cells
+    inconclusive, which therefore counts against one without ruling it out.
     """
-    cells = {cell.technique: cell for cell in results if not cell.failed}
-    measured = sorted((cell for cell in cells.values() if cell.rmse is not None), key=_work)
-    place = {cell.technique: float(i) for i, cell in enumerate(measured)}
-    by_rank = sorted((cell for cell in measured if cell.rank), key=lambda cell: cell.rank or 0)
-    for i, cell in enumerate(by_rank):
-        place[cell.technique] = min(place[cell.technique], i + 0.5)
-    place |= {name: keep / 2 for name, cell in cells.items() if cell.n is None}
-    running = [each for each in alive if each.name in cells]
-    return sorted(running, key=lambda each: place.get(each.name, math.inf))
-
-
-def _work(cell: Cell) -> tuple[bool, float]:
-    return not cell.trusted, (cell.rmse or 0) * math.sqrt(cell.run_seconds or 0)
+    assert cell.rmse is not None and cell.run_seconds is not None
+    now = max(cell.run_seconds, 1e-9)
+    fixed, then = min(fixed, 0.9 * now), max(longest_run(budget, fixed), now)
+    rate = min(max(cell.rate_low or 0.5, 0.5), 1.5)
+    error: float = cell.rmse * ((now - fixed) / (then - fixed)) ** rate
+    return error * math.sqrt(then) * (1 if cell.trusted else 2)

@@ -16,7 +16,7 @@ from vrbench.study.results import Results
 from vrbench.study.search import Search
 
 FEWEST_RUNS = 40  # before any interval is believed
-_LONGEST_RUN = 1.0  # seconds
+LONGEST_RUN = 1.0  # seconds
 _BUDGET = 0.2
 
 
@@ -32,8 +32,8 @@ def choose(
 ) -> Choice:
     """The trusted technique that should meet the target soonest.
 
-    If none is trusted, the comparison is repeated with a larger budget. After that, crude or a
-    technique that was asked for may still serve, unless it was found biased or failed.
+    The comparison is repeated with a larger budget if none is trusted, or if the work ahead dwarfs
+    it. Failing all, crude or a technique that was asked for may serve, unless biased or failed.
     """
     registry, named = search.registry, search.named
     pool = choose_techniques(registry, asked)
@@ -43,22 +43,24 @@ def choose(
         raise EstimationError(f"{named.name} failed: {crude.note}")
     affordable = deadline.left / 40
     budget = budget or min(max(_BUDGET, 64 * crude.run_seconds), max(affordable, 0.02))
-    entrants = [*pool.values()] if asked else []
-    if not asked and FEWEST_TO_COMPARE * crude.run_seconds < budget:
-        entrants = search.finalists([*pool.values()], 10 * budget)
-    allowed = {each.name: each for each in (pool[BASELINE], *entrants)}
-    if len(pool) > 1 and asked and BASELINE not in asked:
-        del allowed[BASELINE]
     for effort in (budget, 4 * budget, 16 * budget):
+        entrants, before = [*pool.values()] if asked else [], search.seconds
+        if not asked and FEWEST_TO_COMPARE * crude.run_seconds < effort:
+            entrants = search.finalists([*pool.values()], 10 * effort, effort)
+        allowed = {each.name: each for each in (pool[BASELINE], *entrants)}
+        if len(pool) > 1 and asked and BASELINE not in asked:
+            del allowed[BASELINE]
         results = search.trial(entrants, budget=effort)
         cells = [cell for cell in results if cell.technique in allowed and not cell.failed]
+        is_last = len(results) == 1 or 4 * effort > affordable or effort > 4 * budget
         if trusted := [cell for cell in cells if cell.trusted]:
             # A bias that vanishes but still shows would outlast any averaging of runs.
             best = min(
                 trusted, key=lambda cell: (bool(cell.detail.bias), forecast(cell, target)[1])
             )
-            return Choice(allowed[best.technique], best, results)
-        if len(results) == 1 or not cells or 4 * effort > affordable:
+            if is_last or forecast(best, target)[1] < 20 * (search.seconds - before):
+                return Choice(allowed[best.technique], best, results)
+        elif is_last or not cells:
             break
     for cell in cells:
         if asked or cell.technique == BASELINE:
@@ -67,14 +69,15 @@ def choose(
     raise EstimationError(f"no technique can be trusted on {named.name} ({why or 'none applies'})")
 
 
-def forecast(cell: Cell, target: Target) -> tuple[int, float]:
+def forecast(cell: Cell, target: Target, longest: float = LONGEST_RUN) -> tuple[int, float]:
     """The size at which some 40 to 80 runs meet the target, and the CPU time that they take."""
     if not (cell.n and cell.run_seconds and cell.rmse and cell.estimate is not None):
         return cell.n or 0, 0.0
     n, seconds, spread = cell.n, cell.run_seconds, cell.rmse
+    fixed = min(cell.detail.seconds[0], 0.9 * seconds) if len(cell.detail.seconds) > 1 else 0.0
     rate = min(max(cell.rate_low or 0.5, 0.5), 1.5)
     while (runs := target.shortfall(Mean(cell.estimate, spread)) ** 2) > 2 * FEWEST_RUNS:
-        if 2 * seconds > _LONGEST_RUN or 2 * n > cell.detail.max_n:
+        if 2 * seconds - fixed > longest or 2 * n > cell.detail.max_n:
             break
-        n, seconds, spread = 2 * n, 2 * seconds, spread / 2**rate
+        n, seconds, spread = 2 * n, 2 * seconds - fixed, spread / 2**rate
     return n, seconds * runs

@@ -18,7 +18,7 @@ from vrbench.plan.sizes import Counts
 from vrbench.records import BASELINE, Run
 from vrbench.report.numbers import figure
 from vrbench.study.estimation.answer import Answer, Target
-from vrbench.study.estimation.choice import FEWEST_RUNS, Choice, forecast
+from vrbench.study.estimation.choice import FEWEST_RUNS, LONGEST_RUN, Choice, forecast
 from vrbench.study.progress import Advance
 from vrbench.study.search import Search
 
@@ -33,10 +33,9 @@ class Production:
         self.crossing = cross_chosen(search.registry, *pair, search.settings)
         self.run, self.plan = Run(self.crossing.plan), self.crossing.plan.models[0]
         self.done = 0
-        self.n = forecast(cell, target)[0] or technique.min_n
+        longest = min(LONGEST_RUN, deadline.left / FEWEST_RUNS / 2)
+        self.n = forecast(cell, target, longest)[0] or technique.min_n
         self.seconds = (cell.run_seconds or _ORDER_SECONDS) * self.n / (cell.n or self.n)
-        while self.seconds * FEWEST_RUNS > deadline.left / 2 and self.n > (cell.n or self.n):
-            self.n, self.seconds = self.n // 2, self.seconds / 2
 
     def finish(self, backend: Backend, bar: Advance) -> None:
         schedule, wanted = Schedule(self.crossing, self.run, backend), FEWEST_RUNS
