@@ -4,6 +4,7 @@ import json
 import re
 from html.parser import HTMLParser
 
+import numpy as np
 import pytest
 
 import vrbench as vb
@@ -38,6 +39,13 @@ def test_the_table_fits_and_ends_each_model_with_advice(results):
     assert len(re.findall(r"^Use ", text, re.MULTILINE)) == 4
     assert "Summary across models" in text
     assert "\x1b" not in text
+
+
+def test_a_table_of_extreme_numbers_fits_and_keeps_its_names_whole():
+    tiny = vb.model(dim=1, name="tiny")(lambda u: 1e-200 * np.exp(u[:, 0]))
+    text = vb.compare(tiny, ["lattice", "latin-hypercube"], n=2**17, runs=16, seed=1).render()
+    assert max(map(len, text.splitlines())) <= 100
+    assert "latin-hypercube  " in text
 
 
 def test_json_is_strict_and_csv_has_the_same_cells(results):

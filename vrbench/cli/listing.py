@@ -47,7 +47,8 @@ def _everything(registry: Registry) -> list[str]:
     ]
     return [
         "\n".join(["Models", *filter(None, models)]),
-        "Techniques\n" + grid(("name", "kind", "needs", "Nelson", "Wilson"), rows, flexible=2),
+        "Techniques\n"
+        + grid(("name", "kind", "needs", "Nelson", "Wilson"), rows, yielding=((2, 16), (0, 8))),
         paragraph(_NELSON),
         paragraph(
             "Join rewrites, a design and a statistic with +, as in conditional+sobol. "

@@ -1,7 +1,7 @@
 """What one cell's runs can show about its mean, before any comparison."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -13,6 +13,7 @@ from vrbench.records import BASELINE
 
 FEWEST_RUNS = 8
 _HEAVY = 0.45  # Hill's estimate of 1/alpha; the variance is infinite from 0.5
+_SUSPECT = 0.3  # normal errors give about 0.16
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,7 @@ class Scale:
     """How fine a difference can mean anything, for one model."""
 
     deviation: float  # of one crude response; 0 if crude showed none
+    is_heavy: bool = False  # crude's tails are
 
     def noise(self, value: float) -> float:
         """Runs that vary less than this differ by rounding alone."""
@@ -82,23 +84,29 @@ class Evidence:
         return replace(first.mean, stderr=max(first.mean.stderr, floor))
 
     @cached_property
-    def tail(self) -> float | None:
-        """Hill's estimate of the Pareto shape of the errors of the three largest sizes."""
+    def is_heavy(self) -> bool:
+        """Whether the tails of the largest runs suggest an infinite variance.
+
+        The sign is faint there, so less will do if the smaller runs or crude show it plainly.
+        """
+        tail = self._tail(self.sample.ladder[-3:])
+        if tail <= _SUSPECT or tail > _HEAVY:
+            return tail > _HEAVY
+        return self.scale.is_heavy or self._tail(self.sample.rungs) > _HEAVY
+
+    def _tail(self, rungs: Sequence[Rung]) -> float:
+        """Hill's estimate of the Pareto shape of the errors; 0 if the runs are too few."""
         scaled = []
-        for rung in self.sample.ladder[-3:]:
+        for rung in rungs:
             distances = np.sort(np.abs(rung.values - np.median(rung.values)))
             unit = distances[3 * len(distances) // 4]
             if len(distances) >= FEWEST_RUNS and unit > self.scale.noise(rung.mean.value):
                 scaled.append(distances / unit)
         if sum(map(len, scaled)) < 100:
-            return None
+            return 0.0
         ordered = np.sort(np.concatenate(scaled))
         largest = ordered[-max(len(ordered) // 25, 8) - 1 :]
         return float(np.log(largest[1:] / largest[0]).mean())
-
-    @property
-    def is_heavy(self) -> bool:
-        return self.tail is not None and self.tail > _HEAVY
 
     @cached_property
     def obstacle(self) -> str:
@@ -110,8 +118,8 @@ class Evidence:
             return ""
         if self.is_heavy:
             return (
-                f"heavy tails suggest an infinite variance (Pareto shape {self.tail:.2f}), "
-                "so no error bar holds; try a technique that tames the tail, or larger runs"
+                "heavy tails suggest an infinite variance, so no error bar holds; "
+                "try a technique that tames the tail, or larger runs"
             )
         if self.mean.is_lopsided or self.is_sparse:
             return (
@@ -140,4 +148,5 @@ def scale_of(samples: Mapping[str, Sample]) -> Scale:
         return Scale(0.0)
     top = crude.top
     varies = top.spread > 4 * math.ulp(top.mean.value)
-    return Scale(top.spread * math.sqrt(top.n) if varies else 0.0)
+    scale = Scale(top.spread * math.sqrt(top.n) if varies else 0.0)
+    return replace(scale, is_heavy=Evidence(crude, scale).is_heavy)

@@ -19,6 +19,7 @@ from vrbench.records import Batch, Fault, Slice
 
 _AT_ONCE = 256  # generators made ahead of the timed loop
 _PILOT_BATCH = 2e-4  # seconds
+_PILOT_SHARE = 0.2  # of the budget, at most
 
 
 def global_state() -> tuple[Any, ...]:
@@ -59,20 +60,18 @@ class Timer:
     def _pilot(self) -> Iterator[Batch]:
         """Double the size until a run takes about as long as the top rung's should."""
         budget, n = self.order.settings.budget, self.task.cell.min_n
-        runs, limit, last = 1, 0.0, 0.0
+        runs, enough, smallest, last, start = 1, 0.0, 0.0, 0.0, self.clock.cpu()
         while budget is not None and n <= self.task.cell.max_n:
             batch = self._batch(n, runs)
             # A time that would end the pilot, or set its limit, may be a hiccup or a slow draw.
-            if (
-                min(3 * last, limit / math.sqrt(2))
-                < seconds_per_run(batch)
-                < budget / FEWEST_RUNS * 2
-            ):
+            if min(3 * last, enough) < seconds_per_run(batch) < 2 * budget / FEWEST_RUNS:
                 batch = min(batch, self._batch(n, runs, "again"), key=seconds_per_run)
             yield batch
             last = seconds_per_run(batch)
-            limit = limit or longest_run(budget, last)
-            if last > limit / math.sqrt(2):
+            smallest = smallest or last
+            # While a fixed cost is nearly all of a run, a larger size comes free.
+            enough = max(longest_run(budget, smallest) / math.sqrt(2), 1.2 * smallest)
+            if last > enough or self.clock.cpu() - start + 2 * last > _PILOT_SHARE * budget:
                 return
             n, runs = 2 * n, min(math.ceil(_PILOT_BATCH / last), 8)
 

@@ -36,7 +36,7 @@ def ladder(pilot: Slice, budget: float) -> list[int]:
     """The sizes to run, ending at the largest that the pilot found affordable."""
     cost = _costs([pilot])
     sizes = sorted(cost)
-    limit = math.sqrt(2) * longest_run(budget, cost[sizes[0]])
+    limit = math.sqrt(2) * max(longest_run(budget, cost[sizes[0]]), cost[sizes[0]])
     top = max((i for i, n in enumerate(sizes) if cost[n] <= limit), default=0)
     foot = max(top - _DOUBLINGS, 0)
     steps = {foot + round(k * (top - foot) / (_RUNGS - 1)) for k in range(_RUNGS)}

@@ -13,7 +13,7 @@ def with_error(value: float | None, stderr: float | None) -> str:
     place = math.floor(math.log10(error)) - 1
     size = math.floor(math.log10(max(abs(value), error)))
     if size - place > 16:  # more than a float holds
-        return f"{exact(value)} ± {figure(error)}"
+        return f"{_tidy(repr(value))} ± {figure(error)}"
     if -4 <= size <= 11:
         rounded, decimals = round(value, -place) + 0.0, max(-place, 0)
         shown = f"{error:.{decimals}f}" if decimals <= 6 else _power(error, 1)

@@ -20,20 +20,28 @@ def render(plan: Plan, tables: Sequence[Table]) -> str:
     return "\n\n".join(parts) + "\n"
 
 
-def grid(headers: Sequence[str], rows: Sequence[Sequence[str]], flexible: int = 0) -> str:
-    """Aligned columns. The `flexible` one wraps if the rest leave it too little room."""
+def grid(
+    headers: Sequence[str],
+    rows: Sequence[Sequence[str]],
+    yielding: Sequence[tuple[int, int]] = ((0, 8),),
+) -> str:
+    """Aligned columns. To fit, each `yielding` (column, least width) in turn wraps its text."""
     cells = [[printable(text) for text in row] for row in rows]
     widths = [
         max([len(header) + 2, *(len(row[i]) for row in cells)]) for i, header in enumerate(headers)
     ]
-    room = max(WIDTH - sum(widths) + widths[flexible] - 2 * (len(widths) - 1), 8)
-    for row in cells:
-        row[flexible] = _wrap(row[flexible], room)
-    return tabulate(cells, headers, disable_numparse=True)
+    for column, least in yielding:
+        excess = sum(widths) + 2 * (len(widths) - 1) - WIDTH
+        floor = min(max(least, len(headers[column]) + 2), widths[column])
+        widths[column] = max(widths[column] - max(excess, 0), floor)
+    wrapped = [[_wrap(*pair) for pair in zip(row, widths, strict=True)] for row in cells]
+    return tabulate(wrapped, headers, disable_numparse=True)
 
 
 def _wrap(text: str, room: int) -> str:
     """Break at spaces, or else between the parts of a name."""
+    if len(text) <= room:
+        return text
     lines = [""]
     for part in re.split(r"(?<=[ +,])|(?=\[)", text):
         if len(lines[-1] + part.rstrip()) > room:
@@ -54,7 +62,8 @@ def printable(text: str) -> str:
 
 
 def _section(section: Section) -> str:
-    names = list(section.headers).index("technique")
-    lines = [paragraph(section.heading, rest="  "), grid(section.headers, section.rows, names)]
+    is_model = section.headers[0] == "rank"  # its long columns: technique, efficiency, estimate
+    yielding = ((1, 28), (5, 18), (3, 22), (1, 8)) if is_model else ((0, 8),)
+    lines = [paragraph(section.heading, rest="  "), grid(section.headers, section.rows, yielding)]
     lines += [paragraph(note, "* ", "  ") for note in section.notes]
     return "\n".join([*lines, paragraph(section.closing)])

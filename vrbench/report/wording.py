@@ -23,7 +23,7 @@ def row(cell: Cell, settings: Settings) -> tuple[str, ...]:
         str(cell.rank or "-"),
         cell.technique,
         cell.verdict,
-        numbers.with_error(cell.estimate, cell.stderr),
+        numbers.with_error(cell.estimate, None if cell.rmse == 0 else cell.stderr),
         middle if cell.trusted else "",
         numbers.ratio(cell.efficiency, cell.efficiency_low, cell.efficiency_high) if shown else "",
         numbers.size(cell.n),
