@@ -105,6 +105,7 @@ VAST = "|".join(map(str, range(1, 200)))
         ("compare project-network", "needs file"),
         (f"compare mm1[customers={VAST},arrival={VAST}]", "20,000 cells"),
         ("comprae", "Did you mean 'compare'?"),
+        ("list empty.py", "no model or technique in empty.py"),
         ("list dyce", "Did you mean 'dice'?"),
         ("report", "no stored run"),
         ("report mine.py", "not a stored vrbench run"),

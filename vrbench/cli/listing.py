@@ -59,10 +59,7 @@ def _everything(registry: Registry) -> list[str]:
 
 def _about(registry: Registry, name: str) -> list[str]:
     if is_file(name):
-        entries = registry.add_file(name)
-        return [s for e in entries for s in _model(registry, e.name, _specimen(e))] or _everything(
-            registry
-        )
+        return _file(registry, name)
     pattern = parse(split(name, "+")[0]).name.replace("_", "-")
     names = {kind: [e.name for e in registry.entries(kind)] for kind in ("model", "technique")}
     sections = []
@@ -77,6 +74,16 @@ def _about(registry: Registry, name: str) -> list[str]:
     if not sections:
         hint = suggest(pattern, [*names["model"], *names["technique"]])
         raise UsageError(f"no model or technique named {name!r}.{hint} See `vrbench list`.")
+    return sections
+
+
+def _file(registry: Registry, path: str) -> list[str]:
+    before = {id(entry.thing) for entry in registry.entries("technique")}
+    sections = [s for e in registry.add_file(path) for s in _model(registry, e.name, _specimen(e))]
+    for entry in registry.entries("technique"):
+        sections += [] if id(entry.thing) in before else _technique(registry, entry.thing)
+    if not sections:
+        raise UsageError(f"there is no model or technique in {path}")
     return sections
 
 

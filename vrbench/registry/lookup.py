@@ -53,7 +53,7 @@ def get_technique(name: str, /) -> Technique:
 
 def is_file(choice: object) -> bool:
     """Whether a choice of model is a path, and not a name."""
-    return isinstance(choice, Path) or (isinstance(choice, str) and choice.endswith(".py"))
+    return isinstance(choice, Path) or (isinstance(choice, str) and choice.lower().endswith(".py"))
 
 
 def is_ready(entry: Entry) -> bool:

@@ -33,7 +33,7 @@ def decode(line: bytes) -> Plan | Record:
     """Raises ValueError for a line that is not as it was written."""
     line = line.rstrip()
     if line[-_CHECK_LENGTH:] != _CHECK % zlib.crc32(line[:-_CHECK_LENGTH]):
-        raise ValueError("its checksum is wrong")
+        raise ValueError("its checksum is wrong, as after an edit")
     try:
         fields = json.loads(line)
         record: Plan | Record = _reader(_KINDS[fields["record"]])(fields)
