@@ -32,7 +32,10 @@ def vanishes(evidence: Evidence, reference: Mean) -> bool | None:
 def detectable(evidence: Evidence, reference: Mean) -> float:
     """The smallest added, fixed bias that would be seen to stay."""
     gap = evidence.mean - reference
-    visible = bool(evidence.sign(gap, _ALPHA_FALLS))  # then every step must be expected to fall
+    # If a bias shows anywhere, another sample may see any of the steps fall.
+    visible = bool(evidence.sign(gap, _ALPHA_FALLS)) or any(
+        s.falls for s in _steps(evidence, reference)
+    )
     sizes = [
         (step.shortfall.detectable(_ALPHA) + step.falls * max(-step.shortfall.value, 0))
         / (step.growth - 1)
