@@ -64,8 +64,10 @@ def efficiency_covered(seed, ladder=FAST):
 
 
 def copies_tie(seed, **options):
+    """Also beside a third cell that is better by about as much as can be detected."""
     copy = WELL_BEHAVED["antithetic"]
-    cells = compare({"one": copy, "two": copy}, seed, **options)
+    third = Estimator(at_rate(0.5, 0.42))
+    cells = compare({"one": copy, "two": copy, "third": third}, seed, **options)
     return cells["one"].rank == cells["two"].rank
 
 

@@ -55,16 +55,20 @@ def _rank(
 
 
 def _leaders(cells: Mapping[str, Performance], gap: Gap) -> list[str]:
-    """The cell with the least error, then those not significantly worse than it."""
+    """The cells with the least error, none significantly worse than the first.
+
+    They end at the widest step on the way to the first cell that is worse, so that a third cell
+    near the threshold does not part two equals.
+    """
     anchor = next(iter(cells.values()))
-    order = sorted(cells, key=lambda name: gap(cells[name], anchor).value)
-    leaders = order[:1]
-    for name in order[1:]:
-        behind = gap(cells[name], cells[order[0]])
-        if behind.value > special.stdtrit(behind.df, 1 - _TIE_ALPHA / 2) * behind.stderr:
-            break
-        leaders.append(name)
-    return leaders
+    names = sorted(cells, key=lambda name: gap(cells[name], anchor).value)
+    order = [cells[name] for name in names]
+    for place, cell in enumerate(order[1:], 1):
+        behind = gap(cell, order[0])
+        if behind.value > special.stdtrit(behind.df, 1 - _TIE_ALPHA / 2 / place) * behind.stderr:
+            steps = [gap(order[i + 1], order[i]).value for i in range(place)]
+            return names[: 1 + steps.index(max(steps))]
+    return names
 
 
 def _outruns(a: Performance, b: Performance) -> bool:

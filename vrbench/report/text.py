@@ -26,16 +26,20 @@ def grid(
     yielding: Sequence[tuple[int, int]] = ((0, 8),),
 ) -> str:
     """Aligned columns. To fit, each `yielding` (column, least width) in turn wraps its text."""
-    cells = [[printable(text) for text in row] for row in rows]
-    widths = [
-        max([len(header) + 2, *(len(row[i]) for row in cells)]) for i, header in enumerate(headers)
-    ]
-    for column, least in yielding:
-        excess = sum(widths) + 2 * (len(widths) - 1) - WIDTH
-        floor = min(max(least, len(headers[column]) + 2), widths[column])
-        widths[column] = max(widths[column] - max(excess, 0), floor)
-    wrapped = [[_wrap(*pair) for pair in zip(row, widths, strict=True)] for row in cells]
-    return tabulate(wrapped, headers, disable_numparse=True)
+    texts = [list(map(printable, column)) for column in zip(headers, *rows, strict=True)]
+    columns = texts.copy()
+    for index, least in yielding:
+        excess = sum(map(_width, columns)) + 2 * (len(columns) - 1) - WIDTH
+        if excess > 0:
+            room = max(_width(columns[index]) - excess, least, len(headers[index]))
+            columns[index] = [_wrap(text, room) for text in texts[index]]
+    head, *body = zip(*columns, strict=True)
+    rule = ["-" * _width(column) for column in columns]
+    return tabulate([head, rule, *body], tablefmt="plain", disable_numparse=True)
+
+
+def _width(column: Sequence[str]) -> int:
+    return max(len(line) for text in column for line in text.split("\n"))
 
 
 def _wrap(text: str, room: int) -> str:
@@ -63,7 +67,7 @@ def printable(text: str) -> str:
 
 def _section(section: Section) -> str:
     is_model = section.headers[0] == "rank"  # its long columns: technique, efficiency, estimate
-    yielding = ((1, 28), (5, 18), (3, 22), (1, 8)) if is_model else ((0, 8),)
+    yielding = ((1, 28), (5, 16), (3, 20), (1, 8)) if is_model else ((0, 8),)
     lines = [paragraph(section.heading, rest="  "), grid(section.headers, section.rows, yielding)]
     lines += [paragraph(note, "* ", "  ") for note in section.notes]
     return "\n".join([*lines, paragraph(section.closing)])
