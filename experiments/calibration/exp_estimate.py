@@ -10,21 +10,21 @@ REPEATS = 200
 
 
 @pytest.mark.parametrize(
-    ("model", "techniques", "error"),
-    [
-        ("asian-call", ["antithetic", "sobol", "conditional+sobol"], 3e-6),
-        ("mm1", ["antithetic", "sobol", "control-variates"], 1e-3),
-        ("four-branch", ["cross-entropy", "design-point"], 3e-3),
-    ],
+    ("model", "error"), [("asian-call", 1e-6), ("mm1", 2e-3), ("four-branch", 2e-3)]
 )
-def exp_coverage(bench, model, techniques, error):
-    """The 95% interval holds the true value at least 92 times in 100."""
+def exp_coverage(bench, model, error):
+    """The 95% interval holds the true value at least 92 times in 100.
+
+    Each repeat searches all stacks afresh, on a quarter of the usual budget.
+    """
     truth = bench.compare(model, "crude", n=16, runs=1, show=False).cells[0].truth
-    options = {"rel_error": error, "budget": 0.1, "progress": False}
+    options = {"rel_error": error, "budget": 0.05, "progress": False}
     seeds = range(bench.seed * 1000, bench.seed * 1000 + REPEATS)
-    answers = [vb.estimate(model, techniques, seed=seed, **options) for seed in seeds]
+    answers = [vb.estimate(model, seed=seed, **options) for seed in seeds]
     held = sum(answer.low <= truth <= answer.high for answer in answers)
-    chosen = dict(Counter(answer.technique for answer in answers))
-    bench.table(("model", "held", "of", "chosen"), [(model, held, REPEATS, chosen)])
+    ((usual, times),) = Counter(answer.technique for answer in answers).most_common(1)
+    bench.table(
+        ("model", "held", "of", "chosen most", "times"), [(model, held, REPEATS, usual, times)]
+    )
     assert all(answer.reached for answer in answers)
     assert held >= 0.92 * REPEATS

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import vrbench as vb
+from vrbench.report.text import grid
 
 HOSTILE = "=1+<script>alert(1)</script> $\\frac{ & 50% | #_x_ \x1b[2J"
 
@@ -46,6 +47,10 @@ def test_a_table_of_extreme_numbers_fits_and_keeps_its_names_whole():
     text = vb.compare(tiny, ["lattice", "latin-hypercube"], n=2**17, runs=16, seed=1).render()
     assert max(map(len, text.splitlines())) <= 100
     assert "latin-hypercube  " in text
+
+
+def test_a_number_is_never_split_across_lines():
+    assert "40,000-66,000" in grid(["a", "b"], [["52,000 (40,000-66,000)", "x" * 82]])
 
 
 def test_json_is_strict_and_csv_has_the_same_cells(results):

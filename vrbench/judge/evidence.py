@@ -106,7 +106,9 @@ class Evidence:
             return 0.0
         ordered = np.sort(np.concatenate(scaled))
         largest = ordered[-max(len(ordered) // 25, 8) - 1 :]
-        return float(np.log(largest[1:] / largest[0]).mean())
+        # From few runs the estimate is noisy, and reaches too far into the body of the law.
+        caution = min((len(largest) - 1) / 16, 1) ** 0.5
+        return float(np.log(largest[1:] / largest[0]).mean() * caution)
 
     @cached_property
     def obstacle(self) -> str:

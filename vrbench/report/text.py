@@ -47,7 +47,7 @@ def _wrap(text: str, room: int) -> str:
     if len(text) <= room:
         return text
     lines = [""]
-    for part in re.split(r"(?<=[ +,])|(?=\[)", text):
+    for part in re.split(r"(?<=[ +])|(?<=,)(?!\d)|(?=\[)", text):
         if len(lines[-1] + part.rstrip()) > room:
             lines.append("")
         lines[-1] += part
