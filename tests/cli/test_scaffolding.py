@@ -1,4 +1,3 @@
-import site
 import subprocess
 import sys
 import venv
@@ -13,7 +12,11 @@ def test_a_new_plugin_installs_appears_passes_and_uninstalls(cli, tmp_path):
         "Scripts/python.exe" if sys.platform == "win32" else "bin/python"
     )
     (packages,) = (tmp_path / "env").glob("[Ll]ib/**/site-packages")
-    lines = [f"import site; site.addsitedir({folder!r})" for folder in site.getsitepackages()]
+    lines = [
+        f"import site; site.addsitedir({folder!r})"
+        for folder in sys.path
+        if folder.endswith("-packages")
+    ]
     (packages / "outer.pth").write_text("\n".join(lines))
 
     def run(*words):

@@ -57,6 +57,21 @@ def test_two_claims_to_one_name_are_never_settled_silently(install):
     assert [each.name for each in resolve_models(registry, "two:same[k=2]")] == ["two:same[k=2]"]
 
 
+def test_a_users_file_keeps_its_name_with_a_warning_but_not_against_another_file(tmp_path):
+    for name in ("a.py", "b.py"):
+        (tmp_path / name).write_text(MODEL.format("dice"))
+    with pytest.warns(
+        PluginWarning, match="the one in a.py; for the other, say vrbench_models:dice"
+    ):
+        registry = Registry([tmp_path / "a.py"])
+    assert [resolve_models(registry, n)[0].model.dim for n in ("dice", "vrbench_models:dice")] == [
+        1,
+        2,
+    ]
+    with pytest.warns(PluginWarning), pytest.raises(vb.UsageError, match="Rename one"):
+        Registry([tmp_path / "a.py", tmp_path / "b.py"]).find("model", "dice")
+
+
 def test_hooks_add_generated_models(install):
     install(
         "maker",

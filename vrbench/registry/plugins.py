@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatchcase
 from functools import cache
 from importlib import import_module
@@ -19,6 +19,7 @@ from vrbench.errors import PluginWarning, UsageError, describe, suggest
 from vrbench.interface.models import changed, declaration, is_model
 from vrbench.interface.parameters import hyphenate
 from vrbench.interface.techniques import Technique
+from vrbench.records import BASELINE
 from vrbench.registry import hooks
 from vrbench.registry.files import import_file
 
@@ -32,6 +33,7 @@ class Entry:
     name: str
     thing: Any
     plugin: str
+    is_local: bool = False  # loaded by path
 
 
 class _Manager(pluggy.PluginManager):
@@ -51,7 +53,7 @@ class Registry:
         self.files: dict[Path, list[Entry]] = {}  # each file that was added, with its models
         self.broken: dict[str, str] = {}  # plugins that did not load whole, and why
         self._claims: dict[Kind, dict[str, list[Entry]]] = {"model": {}, "technique": {}}
-        self._seen: dict[int, Entry] = {}
+        self._seen: dict[int, Any] = {}
         # pluggy's bulk loader stops at the first bad import and drops a repeated name silently.
         for point in sorted(entry_points(group="vrbench"), key=lambda point: point.name):
             with self._survive(point.name, point.value):
@@ -67,7 +69,7 @@ class Registry:
         if path not in self.files:
             module = import_file(file)
             try:
-                added = self._add(module, path.name)
+                added = self._add(module, path.name, is_local=True)
             except (Exception, SystemExit) as error:
                 raise UsageError(f"cannot load {file}: {describe(error)}") from error
             models = [entry for entry in added if is_model(entry.thing)]
@@ -80,16 +82,16 @@ class Registry:
         return [self.qualified(entry) for name in sorted(claims) for entry in claims[name]]
 
     def qualified(self, entry: Entry) -> Entry:
-        """The entry, named in full if another plugin claims its name too."""
-        if len(self._claims[_kind(entry.thing)][entry.name]) == 1:
+        """The entry, named in full unless its short name is its own."""
+        if _holder(self._claims[_kind(entry.thing)][entry.name]) is entry:
             return entry
-        return Entry(f"{entry.plugin}:{entry.name}", entry.thing, entry.plugin)
+        return replace(entry, name=f"{entry.plugin}:{entry.name}")
 
     def find(self, kind: Kind, pattern: str) -> list[Entry]:
         """The entries that a name or glob selects; at least one."""
         entries = self.entries(kind)
         for name in (pattern, pattern.replace("_", "-")):
-            if len(rivals := self._claims[kind].get(name, [])) > 1:
+            if (rivals := self._claims[kind].get(name)) and not _holder(rivals):
                 raise UsageError(_clash(kind, rivals))
             exact = [e for e in entries if name in (e.name, f"{e.plugin}:{e.name}")]
             if found := exact or [e for e in entries if fnmatchcase(e.name, name)]:
@@ -100,9 +102,9 @@ class Registry:
             hint = f" It is a {other}{'; choose it with -t' if kind == 'model' else ''}."
         raise UsageError(f"no {kind} named {pattern!r}.{hint} See `vrbench list`.")
 
-    def _add(self, plugin: Any, name: str) -> list[Entry]:
+    def _add(self, plugin: Any, name: str, is_local: bool = False) -> list[Entry]:
         if not isinstance(plugin, ModuleType):  # an entry point may name one object
-            return self._claim([("", plugin)], name)
+            return self._claim([("", plugin)], name, is_local)
         if self._manager.is_registered(plugin):
             return []
         try:
@@ -117,7 +119,7 @@ class Registry:
         except BaseException:
             self._manager.unregister(plugin)
             raise
-        return self._claim(found, name)
+        return self._claim(found, name, is_local)
 
     @contextmanager
     def _survive(self, plugin: str, module: str) -> Iterator[None]:
@@ -134,16 +136,17 @@ class Registry:
         answers = self._manager.subset_hook_caller(hook, others)()
         return [item for answer in answers for item in answer]
 
-    def _claim(self, found: Iterable[tuple[str, Any]], plugin: str) -> list[Entry]:
+    def _claim(self, found: Iterable[tuple[str, Any]], plugin: str, is_local: bool) -> list[Entry]:
         added = []
         for variable, thing in found:
             declared = is_model(thing) or isinstance(thing, Technique)
             if not declared or id(thing) in self._seen or variable.startswith("_"):
                 continue
-            entry = self._seen[id(thing)] = Entry(_name(variable, thing), thing, plugin)
+            self._seen[id(thing)] = thing
+            entry = Entry(_name(variable, thing), thing, plugin, is_local)
             rivals = self._claims[_kind(thing)].setdefault(entry.name, [])
             if any(rival.plugin == plugin for rival in rivals):
-                entry = Entry(entry.name, thing, f"{plugin}#{len(rivals) + 1}")
+                entry = replace(entry, plugin=f"{plugin}#{len(rivals) + 1}")
             rivals.append(entry)
             added.append(entry)
             if len(rivals) > 1:
@@ -177,10 +180,21 @@ def _is_imported(model: Any, file: ModuleType) -> bool:
     return home is not file and any(model is each for each in vars(home).values())
 
 
+def _holder(rivals: list[Entry]) -> Entry | None:
+    """Who has a name. A user's file outranks what is installed, so that no upgrade can break it.
+
+    The baseline is the exception: the judge takes it to be plain sampling.
+    """
+    files = [entry for entry in rivals if entry.is_local and entry.name != BASELINE]
+    return (files or rivals)[0] if len(files or rivals) == 1 else None
+
+
 def _clash(kind: Kind, rivals: list[Entry]) -> str:
+    holder = _holder(rivals)
     plugins = " and ".join(repr(entry.plugin) for entry in rivals)
-    choices = " or ".join(f"{entry.plugin}:{entry.name}" for entry in rivals)
-    return f"{plugins} both claim the {kind} name {rivals[0].name!r}. Rename one, or say {choices}."
+    choices = " or ".join(f"{e.plugin}:{e.name}" for e in rivals if e is not holder)
+    advice = f"It means the one in {holder.plugin}; for the other," if holder else "Rename one, or"
+    return f"{plugins} both claim the {kind} name {rivals[0].name!r}. {advice} say {choices}."
 
 
 def _check_hook_names(plugin: ModuleType) -> None:
