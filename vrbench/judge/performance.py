@@ -90,9 +90,9 @@ def variance_ratio(crude: Performance, cell: Performance) -> Mean | None:
     return combine([(2.0, crude.deviation), (-2.0, cell.deviation), (1.0, sizes)])
 
 
-def interval(mean: Mean, confidence: float = 0.95) -> tuple[float, float, float]:
-    """The value and its t interval."""
-    half = float(special.stdtrit(mean.df, (1 + confidence) / 2)) * mean.stderr
+def interval(mean: Mean) -> tuple[float, float, float]:
+    """The value and its 95% interval."""
+    half = float(special.stdtrit(mean.df, 0.975)) * mean.stderr
     return mean.value, mean.value - half, mean.value + half
 
 

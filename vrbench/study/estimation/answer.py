@@ -5,7 +5,6 @@ from typing import Any
 
 from vrbench.errors import UsageError
 from vrbench.judge.means import Mean
-from vrbench.judge.performance import interval
 from vrbench.plan.settings import positive
 from vrbench.report import numbers
 from vrbench.report.text import paragraph
@@ -27,10 +26,15 @@ class Target:
         if positive("confidence", self.confidence) >= 1:
             raise UsageError(f"confidence lies below 1, as 0.95 does; not {self.confidence!r}")
 
+    def half_width(self, mean: Mean) -> float:
+        """That of a t interval, widened on both sides by Hall's allowance for the skewness seen."""
+        plain = replace(mean, skew=abs(mean.skew) / 2)  # `threshold` doubles it
+        return plain.threshold(1 - self.confidence, -1)
+
     def shortfall(self, mean: Mean) -> float:
         """How many times too wide the interval is."""
         wanted = max((self.rel_error or 0) * abs(mean.value), self.abs_error or 0, 1e-300)
-        return min(interval(replace(mean, value=0.0), self.confidence)[2] / wanted, 1e100)
+        return min(self.half_width(mean) / wanted, 1e100)
 
 
 @dataclass(frozen=True, repr=False)

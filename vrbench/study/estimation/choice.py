@@ -56,9 +56,9 @@ def choose(
         if trusted := [cell for cell in cells if cell.trusted]:
             # A bias that vanishes but still shows would outlast any averaging of runs.
             best = min(
-                trusted, key=lambda cell: (bool(cell.detail.bias), forecast(cell, target)[1])
+                trusted, key=lambda cell: (bool(cell.detail.bias), forecast(cell, target)[2])
             )
-            if is_last or forecast(best, target)[1] < 20 * (search.seconds - before):
+            if is_last or forecast(best, target)[2] < 20 * (search.seconds - before):
                 return Choice(allowed[best.technique], best, results)
         elif is_last or not cells:
             break
@@ -69,10 +69,10 @@ def choose(
     raise EstimationError(f"no technique can be trusted on {named.name} ({why or 'none applies'})")
 
 
-def forecast(cell: Cell, target: Target, longest: float = LONGEST_RUN) -> tuple[int, float]:
-    """The size at which some 40 to 80 runs meet the target, and the CPU time that they take."""
+def forecast(cell: Cell, target: Target, longest: float = LONGEST_RUN) -> tuple[int, float, float]:
+    """The size at which some 40 to 80 runs meet the target; how many, and their CPU time."""
     if not (cell.n and cell.run_seconds and cell.rmse and cell.estimate is not None):
-        return cell.n or 0, 0.0
+        return cell.n or 0, 0.0, 0.0
     n, seconds, spread = cell.n, cell.run_seconds, cell.rmse
     fixed = min(cell.detail.seconds[0], 0.9 * seconds) if len(cell.detail.seconds) > 1 else 0.0
     rate = min(max(cell.rate_low or 0.5, 0.5), 1.5)
@@ -80,4 +80,4 @@ def forecast(cell: Cell, target: Target, longest: float = LONGEST_RUN) -> tuple[
         if 2 * seconds - fixed > longest or 2 * n > cell.detail.max_n:
             break
         n, seconds, spread = 2 * n, 2 * seconds - fixed, spread / 2**rate
-    return n, seconds * runs
+    return n, runs, seconds * runs

@@ -9,7 +9,6 @@ from collections.abc import Iterator
 
 from vrbench.errors import EstimationError
 from vrbench.judge.means import Mean
-from vrbench.judge.performance import interval
 from vrbench.judge.samples import Rung, gather
 from vrbench.measure.backends import Backend
 from vrbench.measure.schedule import Deadline, Schedule
@@ -34,11 +33,14 @@ class Production:
         self.run, self.plan = Run(self.crossing.plan), self.crossing.plan.models[0]
         self.done = 0
         longest = min(LONGEST_RUN, deadline.left / FEWEST_RUNS / 2)
-        self.n = forecast(cell, target, longest)[0] or technique.min_n
+        n, runs, _ = forecast(cell, target, longest)
+        self.n = n or technique.min_n
+        # Looking before the runs that should be needed would favour stopping on a low variance.
+        self.first = min(max(math.ceil(1.15 * runs), FEWEST_RUNS), 4 * FEWEST_RUNS)
         self.seconds = (cell.run_seconds or _ORDER_SECONDS) * self.n / (cell.n or self.n)
 
     def finish(self, backend: Backend, bar: Advance) -> None:
-        schedule, wanted = Schedule(self.crossing, self.run, backend), FEWEST_RUNS
+        schedule, wanted = Schedule(self.crossing, self.run, backend), self.first
         while not self.done or (self.deadline.left > 0 and not self._is_reached(self._rung())):
             for record in schedule.extra(self.plan, self._orders(wanted - self.done, backend)):
                 (piece,) = record.slices
@@ -56,7 +58,7 @@ class Production:
         rung, cell = self._rung(), self.choice.cell
         mean, reached = rung.mean, self._is_reached(rung)
         known = reached or (bool(mean.stderr) and not mean.is_lopsided)
-        _, low, high = interval(mean, self.target.confidence)
+        half = self.target.half_width(mean)
         notes = []
         if not reached:
             excess = f"the interval is {figure(self.target.shortfall(mean))} times as wide as asked"
@@ -70,8 +72,8 @@ class Production:
             technique=cell.technique,
             estimate=mean.value,
             stderr=mean.stderr if known else None,
-            low=low if known else None,
-            high=high if known else None,
+            low=mean.value - half if known else None,
+            high=mean.value + half if known else None,
             confidence=self.target.confidence,
             reached=reached,
             cpu_seconds=self.search.seconds + spent,
