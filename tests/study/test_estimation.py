@@ -31,6 +31,11 @@ def test_the_target_is_met_by_a_trusted_technique():
     assert "saved" in repr(answer)
 
 
+def test_the_search_prefers_a_technique_that_claims_no_bias():
+    answer = vb.estimate("asian-call", rel_error=1e-3, budget=0.1, seed=1)
+    assert vb.get_technique(answer.technique).claims(None) == "unbiased"
+
+
 def test_a_biased_technique_gives_no_answer():
     with pytest.raises(vb.EstimationError, match="sharp-but-wrong: biased"):
         vb.estimate(smooth, sharp_but_wrong, abs_error=1, seed=1)

@@ -43,10 +43,13 @@ def choose(
         raise EstimationError(f"{named.name} failed: {crude.note}")
     affordable = deadline.left / 40
     budget = budget or min(max(_BUDGET, 64 * crude.run_seconds), max(affordable, 0.02))
+    # Averaging runs shrinks the interval but not a bias, and one too small for a short comparison
+    # to see can still spoil the coverage. So merely consistent techniques are a last resort.
+    parts = [each for each in pool.values() if each.claims(None) == "unbiased"]
     for effort in (budget, 4 * budget, 16 * budget):
         entrants, before = [*pool.values()] if asked else [], search.seconds
         if not asked and FEWEST_TO_COMPARE * crude.run_seconds < effort:
-            entrants = search.finalists([*pool.values()], 10 * effort, effort)
+            entrants = search.finalists(parts, 10 * effort, effort)
         allowed = {each.name: each for each in (pool[BASELINE], *entrants)}
         if len(pool) > 1 and asked and BASELINE not in asked:
             del allowed[BASELINE]
@@ -62,6 +65,8 @@ def choose(
                 return Choice(allowed[best.technique], best, results)
         elif is_last or not cells:
             break
+        else:
+            parts = [*pool.values()]
     for cell in cells:
         if asked or cell.technique == BASELINE:
             return Choice(allowed[cell.technique], cell, results)
