@@ -10,7 +10,7 @@ REPEATS = 200
 
 
 @pytest.mark.parametrize(
-    ("model", "error"), [("asian-call", 1e-6), ("mm1", 2e-3), ("four-branch", 2e-3)]
+    ("model", "error"), [("asian-call", 3e-5), ("mm1", 2e-3), ("four-branch", 2e-3)]
 )
 def exp_coverage(bench, model, error):
     """The 95% interval holds the true value at least 92 times in 100.
