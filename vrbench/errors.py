@@ -1,5 +1,6 @@
 """The exceptions that reach a user, and the words that go with them."""
 
+import os
 from collections.abc import Iterable
 from difflib import get_close_matches
 
@@ -22,6 +23,17 @@ class EstimationError(RuntimeError):
 
 class PluginWarning(UserWarning):
     """A plugin did not load, or claims a name that another has."""
+
+
+class ModelWarning(UserWarning):
+    """Something in a model that may be a mistake, or that could not be checked."""
+
+
+def place(file: str, line: int) -> str:
+    """'model.py, line 12'. A notebook's cell has a number for its file's name."""
+    name = os.path.basename(file)
+    is_cell = name.removesuffix(".py").isdigit() or name.startswith("<ipython")
+    return f"{'a notebook cell' if is_cell else name}, line {line}"
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 BASELINE = "crude"
 
 Phase = Literal["pilot", "main", "confirm"]
+Responses = tuple[float | None, ...]  # of one seeded evaluation; None where one is not finite
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,11 @@ class Facts:
     source: str = ""
     global_rng: bool = False  # it drew from `random` or `numpy.random`
     fault: Fault | None = None
+    warnings: tuple[str, ...] = ()
+    responses: tuple[Responses, ...] = ()  # of the probes, if one seed always gave one result
+    data_files: dict[str, str] = field(default_factory=dict)  # that the probes read, with digests
+    is_seeded: bool = False  # the root seed governs all of its draws
+    evaluations: int = 0  # that looking took
 
 
 @dataclass(frozen=True, eq=False)

@@ -94,3 +94,35 @@ def test_an_interrupted_run_leaves_no_process_and_resumes(cli, source, kind):
     running = psutil.wait_procs(workers, timeout=0 if kind == "SIGINT" else 3)[1]
     assert workers and all(each.status() == "zombie" for each in running)
     assert json.loads(cli("resume", "--format", "json")[1])["complete"]
+
+
+LATE = "def helper():\n from late import K\n return K"
+# For each: a model's source, and a file that it depends on, with its contents before and after.
+HIDDEN_CHANGES = {
+    "a new law": ("LAW.icdf(u[:, 0])", "LAW = stats.Normal(mu=int(open('x').read()))", "x", "{}"),
+    "a data frame": ("T.a[0] * u[:, 0]", "import pandas\nT = pandas.read_csv('x')", "x", "a\n{}"),
+    "a late import": ("helper() * u[:, 0]", LATE, "late.py", "K = {}"),
+    "one row of a file": ("np.loadtxt('x')[0] * u[:, 0]", "", "x", "1\n{}"),
+    "another program": ("int(os.popen('cat x').read()) * u[:, 0]", "", "x", "{}"),
+}  # fmt: skip
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only there are the files read noted")
+@pytest.mark.parametrize("change", HIDDEN_CHANGES.values(), ids=HIDDEN_CHANGES)
+def test_a_change_outside_the_models_own_code_is_never_mixed_in(cli, source, change):
+    response, top, name, contents = change
+    source.write_text(
+        f"import os, numpy as np, vrbench as vb\nfrom scipy import stats\n{top}\n"
+        f"@vb.model(dim=1)\ndef mine(u): return {response}"
+    )
+    (source.parent / name).write_text(contents.format(2))
+    cli(*COMPARE, "--n", 16, "--runs", 8, "-j", 1)
+    before = b"".join(stored(source).read_bytes().splitlines(keepends=True)[:-1])
+    stored(source).write_bytes(before)
+    (source.parent / name).write_text(contents.format(30))
+    for command in ("resume", "replay"):
+        status, _, err = cli(command, "-j", 1)
+        assert (status, stored(source).read_bytes()) == (2, before)
+        assert "model 'mine'" in err and "has changed" in err
+    (source.parent / name).write_text(contents.format(2))
+    assert cli("resume", "-j", 1)[0] == 0

@@ -3,7 +3,6 @@
 import ctypes
 import os
 import sys
-import threading
 import time
 
 import numba
@@ -24,8 +23,6 @@ def spin(x):
     return x
 
 
-LOCK = threading.Lock()
-
 FAULTS = {
     "raises": (lambda n: 1 / 0, "error", "ZeroDivisionError"),
     "nan": (lambda n: np.nan, "error", "non-finite"),
@@ -35,7 +32,6 @@ FAULTS = {
     "dies": (lambda n: os._exit(7), "error", "exit 7"),
     "segfaults": (lambda n: ctypes.string_at(0), "error", "died"),
     "reads": (lambda n: input(), "error", "EOFError"),
-    "unsendable": (lambda n, lock=LOCK: 0.5, "error", "cannot be sent"),
     "hangs-compiled": (lambda n: spin(1.0) if n > 16 else 0.5, "timeout", "more than 2 s"),
 }
 

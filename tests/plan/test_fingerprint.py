@@ -1,8 +1,14 @@
 import subprocess
 import sys
+from datetime import timedelta
+from fractions import Fraction
 
+import numpy as np
+import pandas
 import pytest
+from scipy import sparse, stats
 
+import vrbench as vb
 from vrbench.plan.fingerprint import fingerprint
 from vrbench.registry.files import import_file
 
@@ -54,3 +60,25 @@ print([fingerprint(each) for each in (*models, *choose_techniques(installed(), [
         subprocess.check_output([sys.executable, "-c", script, how]) for how in ("", "use")
     )
     assert fresh.split() == used.split()
+
+
+LIBRARY_OBJECTS = {
+    "new law": lambda k: stats.Normal(mu=k, sigma=2),
+    "histogram": lambda k: stats.rv_histogram(np.histogram(k * np.arange(9.0)), density=False),
+    "table": lambda k: stats.rv_discrete(values=([0, k], [0.5, 0.5])),
+    "joint law": lambda k: stats.multivariate_normal([k, k]),
+    "data frame": lambda k: pandas.DataFrame({"a": [k]}),
+    "sparse": lambda k: k * sparse.eye_array(2),
+    "fraction": lambda k: Fraction(k, 3),
+    "time": lambda k: timedelta(k),
+    "ufunc": lambda k: [np.sin, np.cos][k - 1],
+    "digits": lambda k: [[1, 11], [11, 1]][k - 1],
+}
+
+
+@pytest.mark.parametrize("make", LIBRARY_OBJECTS.values(), ids=LIBRARY_OBJECTS)
+def test_a_librarys_object_counts_by_its_contents(make):
+    def using(thing):
+        return fingerprint(vb.model(dim=1)(lambda u: thing))
+
+    assert using(make(1)) == using(make(1)) != using(make(2))

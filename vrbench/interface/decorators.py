@@ -13,6 +13,7 @@ from vrbench.kit.marginals import Marginals
 from vrbench.kit.moments import Estimand
 
 T = TypeVar("T")
+Cube = TypeVar("Cube", bound=CubeFunction)
 Truth = float | Reference | Callable[..., float | Reference | None] | None
 
 
@@ -33,6 +34,7 @@ def model(
     truth: Truth = None,
     estimand: Estimand | None = None,
     name: str | None = None,
+    vectorized: bool = True,
 ) -> _ModelDecorator: ...
 def model(
     target: Any = None,
@@ -43,13 +45,14 @@ def model(
     truth: Truth = None,
     estimand: Estimand | None = None,
     name: str | None = None,
+    vectorized: bool = True,
 ) -> Any:
     """Declare a model.
 
     A function maps (n, dim) uniforms, or (n, len(inputs)) values of independent SciPy `inputs`, to
     n responses; its keyword defaults are the parameters. With `estimand=g` it returns (n, k), and
-    the answer is g of the k means. A frozen dataclass has its fields as parameters, and whatever
-    capabilities its members give it.
+    the answer is g of the k means. With `vectorized=False` it is called with one row at a time. A
+    frozen dataclass has its fields as parameters, and whatever capabilities its members give it.
 
     `truth` is a number or a `Reference` (for the default parameters), or a function of the
     parameters. A class may define a `truth` method instead.
@@ -60,6 +63,8 @@ def model(
         if isinstance(target, type):
             if dim is not None or inputs is not None or estimand is not None:
                 raise UsageError(f"give {target.__name__} its dim and estimand as members")
+            if not vectorized:
+                raise UsageError(f"vectorized=False is for functions; {target.__name__} is a class")
             return _class_model(target, name, truth)
         if not callable(target):
             raise UsageError(f"@vb.model takes keywords, as in @vb.model(dim={target!r})")
@@ -67,7 +72,7 @@ def model(
             made = _with_inputs(InputFunction(target, name, truth, estimand), inputs)
             if dim not in (None, made.dim):
                 raise UsageError(f"model {target.__name__}: dim={dim}, but {made.dim} inputs")
-            return made
+            return _by_rows(made, vectorized)
         if not isinstance(dim, numbers.Integral) or dim < 1:
             raise UsageError(
                 f"model {target.__name__} needs dim=, a positive whole number of uniforms, or "
@@ -75,17 +80,22 @@ def model(
             )
         cube = CubeFunction(target, name, truth, estimand)
         cube.dim = int(dim)
-        return cube
+        return _by_rows(cube, vectorized)
 
     return declare if target is None else declare(target)
 
 
 def rare_event(
-    *, inputs: Sequence[Any], truth: Truth = None, name: str | None = None
+    *, inputs: Sequence[Any], truth: Truth = None, name: str | None = None, vectorized: bool = True
 ) -> Callable[[Callable[..., Any]], InputFunction]:
     """Declare the probability that a function of independent `inputs` is at most 0."""
     _check_truth(truth)
-    return lambda function: _with_inputs(MarginFunction(function, name, truth, None), inputs)
+
+    def declare(function: Callable[..., Any]) -> InputFunction:
+        made = _with_inputs(MarginFunction(function, name, truth, None), inputs)
+        return _by_rows(made, vectorized)
+
+    return declare
 
 
 @overload
@@ -127,6 +137,12 @@ def _with_inputs(made: InputFunction, inputs: Sequence[Any]) -> InputFunction:
         raise UsageError(f"inputs must be a list of SciPy distributions, not {inputs!r}")
     made.inputs = Marginals(inputs)
     made.dim = len(inputs)
+    return made
+
+
+def _by_rows(made: Cube, vectorized: bool) -> Cube:
+    if not vectorized:  # the default stays on the class, out of sight of `first_fingerprint`
+        made.vectorized = False
     return made
 
 

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from vrbench.interface.models import Declaration, checked, configure, plain_sample
+from vrbench.interface.models import Declaration, checked, checked_margin, configure, plain_sample
 from vrbench.interface.parameters import checked_name, hyphenate, keywords
 from vrbench.kit.compiled import Array
 from vrbench.kit.marginals import Marginals
@@ -48,13 +48,19 @@ class CubeFunction(FunctionModel):
     """A function of rows of uniforms."""
 
     dim: int
+    vectorized = True
     sample = plain_sample
 
     def response(self, u: Array) -> Array:
         return self._in_blocks(self._evaluate, u)
 
     def _evaluate(self, x: Array) -> Array:
-        return checked(self, self.function(x, **self.parameters), len(x))
+        return checked(self, self._call(x), len(x))
+
+    def _call(self, x: Array) -> Any:
+        if self.vectorized:
+            return self.function(x, **self.parameters)
+        return [self.function(row, **self.parameters) for row in np.ascontiguousarray(x)]
 
     def _in_blocks(self, evaluate: Callable[[Array], Array], points: Array) -> Array:
         """Evaluate on cache-sized blocks with contiguous columns, whoever supplies the points.
@@ -100,7 +106,7 @@ class MarginFunction(InputFunction):
         return (self._margin(x) <= 0).astype(np.float64)
 
     def _margin(self, x: Array) -> Array:
-        margin = self._evaluate(x)
+        margin = checked_margin(self, self._call(x), len(x))
         if np.isnan(margin.min(initial=0.0)):  # a comparison would count it as safe
             raise ValueError(f"the margin is NaN at x = {x[np.isnan(margin).argmax()]}")
         return margin

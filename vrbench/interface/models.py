@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from vrbench.errors import ShapeError, UsageError, describe
+from vrbench.errors import ShapeError, UsageError, describe, place
 from vrbench.interface.capabilities import declares
 from vrbench.interface.parameters import REQUIRED, label, settle, show
 from vrbench.kit.compiled import Array
@@ -122,6 +122,28 @@ def checked(model: object, output: Any, rows: int) -> Array:
     raise ShapeError(
         f"model {name!r} returned shape {values.shape}; expected {expected}, one response per row."
     )
+
+
+def checked_margin(model: object, output: Any, rows: int) -> Array:
+    """As `checked`. False would count as a margin of 0, which is failure."""
+    if np.asarray(output).dtype == bool:
+        raise UsageError(
+            f"model {declaration(model).name!r} returned booleans as its margin{_where(model)}. A "
+            "margin is a number that is at most 0 on failure: write `strength - load`, not "
+            "`strength < load`."
+        )
+    return checked(model, output, rows)
+
+
+def _where(model: object) -> str:
+    """Where the margin's function ends, which is nearly always its `return`."""
+    code = getattr(
+        getattr(model, "function", None) or getattr(model, "margin", None), "__code__", None
+    )
+    if code is None:
+        return ""
+    last = max(line for *_, line in code.co_lines() if line)
+    return f" ({place(code.co_filename, last)})"
 
 
 def plain_sample(model: Any, n: int, rng: np.random.Generator) -> Array:

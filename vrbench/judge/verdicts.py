@@ -185,7 +185,7 @@ class _Case:
             remarks.append(f"its weights have a heavy tail (Pareto shape {tail:.2f})")
         if self.settings.n not in (None, sample.top.n):
             remarks.append(f"run at n = {sample.top.n}, the nearest size that it accepts")
-        return remarks
+        return [*remarks, *self.facts.warnings]
 
     def _stopped(self, name: str, fault: Fault) -> Cell:
         return Cell(

@@ -18,14 +18,20 @@ def jit(**options: Any) -> Callable[[F], F]: ...
 def jit(function: Any = None, /, **options: Any) -> Any:
     """`numba.njit`, cached on disk and without division checks; `options` go to Numba.
 
-    A read-only install caches in the user's cache folder, and compiles anew if there is none.
+    It compiles anew when a helper or a constant that it uses has changed, in whichever file. A
+    read-only install caches in the user's cache folder, and compiles anew if there is none.
     """
     if function is None:
         return partial(jit, **options)
     import numba
 
-    options = {"error_model": "numpy", "cache": True, **options}
-    try:
-        return numba.njit(function, **options)
-    except RuntimeError:  # Numba found nowhere to write, or no source file
-        return numba.njit(function, **{**options, "cache": False})
+    from vrbench.kit.kernel_cache import KernelCache
+
+    cached = options.pop("cache", True)
+    kernel = numba.njit(function, **{"error_model": "numpy", **options})
+    if cached and kernel is not function:  # as it is where compiling is switched off
+        try:
+            kernel._cache = KernelCache(function)
+        except RuntimeError:  # Numba found nowhere to write, or no source file
+            return kernel
+    return kernel

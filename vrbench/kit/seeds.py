@@ -1,5 +1,6 @@
 """A seed that is cheap to make."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any
 
@@ -32,3 +33,10 @@ class Seed(ISpawnableSeedSequence):
         if name.startswith("_"):
             raise AttributeError(name)
         return getattr(self._full, name)
+
+
+def fresh_generators(rng: np.random.Generator, count: int) -> Iterator[np.random.Generator]:
+    """Independent generators, seeded from `rng` several times faster than by its `spawn`."""
+    for words in rng.integers(2**64, size=(count, 3), dtype=np.uint64):
+        seed: Any = Seed(words)
+        yield np.random.Generator(np.random.SFC64(seed))

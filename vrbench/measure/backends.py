@@ -8,17 +8,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from vrbench.errors import UsageError, describe
-from vrbench.measure.orders import Order
+from vrbench.measure.looking import answer_here
+from vrbench.measure.orders import Look, Order
 from vrbench.measure.sandbox import Workers, execute
+from vrbench.measure.unpacking import IS_LOADING
 from vrbench.plan.settings import count_jobs
-from vrbench.records import Record
+from vrbench.records import Round
 
 _kept: ContextVar[Workers | None] = ContextVar("workers", default=None)
 
 
 @dataclass(frozen=True)
 class Backend:
-    submit: Callable[[Order], Future[Record]]
+    submit: Callable[[Order], Future[Round | Look]]
     slots: Callable[[], int]  # how many orders to keep in flight; a cluster's size may change
 
 
@@ -40,21 +42,34 @@ def keep_workers() -> Iterator[Workers]:
 def open_backend(jobs: int | None, executor: Any = None) -> Iterator[Backend]:
     """`executor` is a `concurrent.futures.Executor`, a Dask client, or None for local workers."""
     count = count_jobs(jobs)
-    if executor is None:
-        with keep_workers() as workers, ThreadPoolExecutor(count) as threads:
-            try:
-                yield Backend(lambda order: threads.submit(workers.execute, order), lambda: count)
-            finally:
-                with workers.stopped():
-                    threads.shutdown(cancel_futures=True)
-    elif hasattr(executor, "get_executor"):
+    if IS_LOADING.get():
+        raise UsageError("it starts a comparison as it is imported")
+    with keep_workers() as workers, ThreadPoolExecutor(count) as threads:
+        local = Backend(lambda order: threads.submit(workers.execute, order), lambda: count)
+        away = local if executor is None else _outside(executor, jobs, count)
+
+        def submit(order: Order) -> Future[Round | Look]:
+            if order.parcel.route != "here":
+                return (local if order.parcel.route == "fork" else away).submit(order)
+            answered: Future[Round | Look] = Future()
+            answered.set_result(answer_here(order))
+            return answered
+
+        try:
+            yield Backend(submit, away.slots)
+        finally:
+            with workers.stopped():
+                threads.shutdown(cancel_futures=True)
+
+
+def _outside(executor: Any, jobs: int | None, cores: int) -> Backend:
+    if hasattr(executor, "get_executor"):
         rounds = executor.get_executor(pure=False)
-        yield Backend(lambda o: rounds.submit(execute, o), lambda: jobs or _threads(executor))
-    elif isinstance(executor, Executor) or hasattr(executor, "submit"):
-        count = jobs or getattr(executor, "_max_workers", count)
-        yield Backend(lambda order: executor.submit(execute, order), lambda: count)
-    else:
-        raise UsageError(f"executor must be an Executor or a Dask client, not {executor!r}")
+        return Backend(lambda o: rounds.submit(execute, o), lambda: jobs or _threads(executor))
+    if isinstance(executor, Executor) or hasattr(executor, "submit"):
+        count = jobs or getattr(executor, "_max_workers", cores)
+        return Backend(lambda order: executor.submit(execute, order), lambda: count)
+    raise UsageError(f"executor must be an Executor or a Dask client, not {executor!r}")
 
 
 def connect(scheduler: str | None, hook: Any) -> Any:

@@ -6,6 +6,8 @@ import time
 
 from numba.core import event
 
+from vrbench.measure import family
+
 _COMPILE_SECONDS = 600.0
 _LONGEST_TIMEOUT = 1e6  # beyond this the timer overflows on some systems
 
@@ -18,7 +20,7 @@ class Clock(event.Listener):  # type: ignore[misc]
     """
 
     def __init__(self) -> None:
-        self._parent = os.getppid()
+        self._pid = os.getpid()
         self._compiling = 0
         self._compiled = self._compile_start = 0.0
         self._timeout = self._armed = 0.0
@@ -26,18 +28,15 @@ class Clock(event.Listener):  # type: ignore[misc]
         event.register("numba:compiler_lock", self)
 
     def cpu(self) -> float:
-        times = os.times()
-        return time.process_time() + times.children_user + times.children_system - self._compiled
+        return family.cpu_seconds() - self._compiled
 
     def wall(self) -> float:
         return time.perf_counter() - self._compiled
 
     def allow(self, seconds: float) -> None:
         """End this process unless `allow` or `kick` is called again within `seconds`."""
-        if os.getppid() != self._parent:
-            os._exit(1)
         self._timeout, self._armed = min(seconds, _LONGEST_TIMEOUT), time.perf_counter()
-        faulthandler.dump_traceback_later(1.02 * self._timeout, exit=True, file=2)
+        self._arm(1.02 * self._timeout)
 
     def kick(self) -> None:
         """A run has ended. Restarting the timer starts a thread, so it is done only when due."""
@@ -48,13 +47,17 @@ class Clock(event.Listener):  # type: ignore[misc]
         self._compiling += 1
         if self._compiling == 1:
             self._compile_start = time.process_time()
-            faulthandler.dump_traceback_later(_COMPILE_SECONDS, exit=True, file=2)
+            self._arm(_COMPILE_SECONDS)
 
     def on_end(self, _: object) -> None:
         self._compiling -= 1
         if not self._compiling:
             self._compiled += time.process_time() - self._compile_start
             self.allow(self._timeout)
+
+    def _arm(self, seconds: float) -> None:
+        if os.getpid() == self._pid:  # a model's forked child would wait for ever on the old timer
+            faulthandler.dump_traceback_later(seconds, exit=True, file=2)
 
 
 def _tick() -> float:

@@ -1,9 +1,28 @@
-"""What a worker is asked to do."""
+"""What a worker is asked to do, and what it answers when asked to look."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Literal
 
 from vrbench.plan.sizes import Counts
-from vrbench.records import CellPlan, Phase, Settings
+from vrbench.records import CellPlan, Facts, Fault, Phase, Responses, Settings
+
+# How code reaches the process that runs it; `shipping` explains each.
+Route = Literal["import", "value", "fork", "here"]
+Groups = tuple[tuple[str, ...], ...]  # generators by name; those in a group draw in step
+
+
+@dataclass(frozen=True)
+class Parcel:
+    """A packed model, and what a worker must know to run it as it was looked at."""
+
+    code: bytes
+    route: Route = "import"
+    world: frozenset[str] = frozenset()  # the user's code that it brings; workers keep to one
+    root: str = ""  # where its own imports are found
+    lasting: Groups = ()  # generators that outlive a replication, and so are seeded for it
+    expected: Responses = ()  # of the first probe, for each worker to check
+    is_quick: bool = False  # so that the check can be repeated after every task
+    shares_rng: bool = False  # among a run's replications, as in the stored run being continued
 
 
 @dataclass(frozen=True)
@@ -16,14 +35,53 @@ class Task:
 
 
 @dataclass(frozen=True)
+class Question:
+    """A look at a model.
+
+    `inspect` finds what it can; `respond` gives the first few probes; `try` makes one smallest run
+    of the first technique.
+    """
+
+    kind: Literal["inspect", "respond", "try"]
+    count: int | None = None  # of evaluations; by default, as many as are cheap
+    techniques: tuple[Task, ...] = ()
+    is_fresh: bool = False  # it needs a process that has run nothing yet
+    patience: float | None = None  # seconds, for a fork, which can hang on a lock that it copied
+
+
+@dataclass(frozen=True)
 class Order:
-    """One round of one model; or, with no phase, a first look at the model."""
+    """One round of one model; or, with a question in place of a phase, a look at the model."""
 
     settings: Settings
     model: str
-    code: bytes
+    parcel: Parcel
     phase: Phase | None = None
     index: int = 0
     tasks: tuple[Task, ...] = ()
     folder: str = ""
     path: tuple[str, ...] = ()  # where the user's imports are found
+    question: Question | None = None
+
+
+@dataclass(frozen=True)
+class Look:
+    """The answer to a question."""
+
+    facts: Facts
+    has_died: bool = False  # it crashed or hung
+    was_fresh: bool = False
+    history: tuple[Responses, ...] = ()  # every evaluation, repeats included
+    responses: tuple[Responses, ...] = ()  # the first of each probe
+    is_repeatable: bool = True  # one seed always gave one result
+    is_telling: bool = False  # its responses are so varied that no two models would share them
+    has_threads: bool = False
+    lasting: Groups = ()
+    variables: dict[str, bytes] = field(default_factory=dict)  # those that evaluating left alone
+    state: str = ""  # a variable that evaluating changed, and where
+    fingerprints: dict[str, str] = field(default_factory=dict)  # of the techniques that loaded
+    seconds: float = 0.0  # of the first probe, once warm
+
+    @property
+    def fault(self) -> Fault | None:
+        return self.facts.fault

@@ -1,85 +1,126 @@
 """Supervising worker processes, so that a crash or a hang costs one cell."""
 
 import atexit
+import math
 import os
 import pickle
 import platform
+import queue
 import signal
 import subprocess
-import sys
 import tempfile
 import threading
 import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import IO
 
-from vrbench.measure.orders import Order, Task
-from vrbench.records import Facts, Fault, Record, Round, Slice
+import psutil
+
+from vrbench.measure import family
+from vrbench.measure.orders import Look, Order, Task
+from vrbench.measure.starting import READY, Fork, interpreter
+from vrbench.records import Facts, Fault, Round, Slice
 
 IDLE_SECONDS = 60.0  # an unused worker is not reused after this, and ends itself after twice this
 
-_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
-# Left to itself, glibc maps each temporary array afresh. The page faults can quadruple a cost, and
-# make it depend on what ran before.
-_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**27)}
-_START = "import sys; sys.path[:] = sys.argv[1:]; from vrbench.measure.worker import main; main()"
+_POLL_SECONDS = 0.1
+_LAST_WORDS_SECONDS = 5.0  # for a process to end, once it has closed its output
+_SPARE_WORKERS = 4  # kept idle, beyond the most that were ever busy at once
+
+
+@dataclass(frozen=True)
+class Stale:
+    """A worker's model no longer gives the responses that it was admitted with."""
+
+    fault: Fault
+
+
+Reply = Look | Slice | Fault | Stale
 
 
 class _Worker:
-    """A fresh interpreter: it inherits no state, and never runs the user's script again."""
+    """One process. Once it has run some of the user's code, it runs no other `world`."""
 
-    def __init__(self) -> None:
+    def __init__(self, is_fork: bool) -> None:
         self.log = tempfile.TemporaryFile("a+b")  # noqa: SIM115
-        self.process: Any = subprocess.Popen(
-            [sys.executable, "-c", _START, *sys.path],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=self.log,
-            env=os.environ | _MEMORY | dict.fromkeys(_THREADS, "1"),
-            start_new_session=True,  # Ctrl-C is for the parent to handle
+        self.process = (
+            Fork(self.log)
+            if is_fork
+            else interpreter("vrbench.measure.worker", subprocess.PIPE, self.log)
         )
+        self.handle = psutil.Process(self.process.pid)
+        self.is_fork, self.is_fresh, self.world = is_fork, True, frozenset[str]()
         self.used = time.monotonic()
+        self._replies: queue.SimpleQueue[Reply | None] = queue.SimpleQueue()
+        threading.Thread(target=self._listen, args=(self.process.stdout,), daemon=True).start()
 
     @property
     def is_ready(self) -> bool:
         return self.process.poll() is None and time.monotonic() - self.used < IDLE_SECONDS
 
-    def ask(self, order: Order, task: Task | None) -> Any:
-        try:
+    def suits(self, order: Order) -> bool:
+        if order.question and order.question.is_fresh and not self.is_fresh:
+            return False
+        if self.is_fork != (order.parcel.route == "fork"):
+            return False
+        return not self.world or self.world == order.parcel.world
+
+    def ask(self, order: Order, task: Task | None) -> Reply:
+        assert self.process.stdin
+        self.is_fresh, self.world = False, order.parcel.world
+        with suppress(OSError):  # it has died, which is found out below
             self.log.truncate(0)
             pickle.dump((replace(order, tasks=()), task), self.process.stdin)
             self.process.stdin.flush()
-            return pickle.load(self.process.stdout)
-        except (EOFError, OSError, pickle.UnpicklingError):
-            return self._post_mortem(order)
-        finally:
-            self.used = time.monotonic()
+        reply = self._await((order.question and order.question.patience) or math.inf)
+        self.used = time.monotonic()
+        return reply or self._post_mortem(order)
 
     def kill(self) -> None:
         """End it, and whatever it started."""
-        with suppress(OSError):
-            if hasattr(os, "killpg"):
-                os.killpg(self.process.pid, signal.SIGKILL)
-        self.process.kill()
+        family.end(self.handle)
         self.process.wait()
 
     def close(self) -> None:
         self.kill()
-        for file in (self.process.stdin, self.process.stdout, self.log):
+        for file in (self.process.stdin, self.log):
             with suppress(OSError):
+                assert file
                 file.close()
 
+    def _listen(self, output: IO[bytes]) -> None:
+        with suppress(EOFError, OSError, pickle.UnpicklingError), output:
+            for line in output:
+                if line == READY[1:]:
+                    break
+            while True:
+                self._replies.put(pickle.load(output))
+        self._replies.put(None)
+
+    def _await(self, patience: float) -> Reply | None:
+        """The process is watched too, for a child of its own could hold its output open."""
+        end = time.monotonic() + patience
+        while time.monotonic() < end:
+            is_dead = self.process.poll() is not None
+            with suppress(queue.Empty):
+                return self._replies.get(timeout=_POLL_SECONDS)
+            if is_dead:
+                return None
+        self.kill()
+        return None
+
     def _post_mortem(self, order: Order) -> Fault:
-        with suppress(subprocess.TimeoutExpired):
-            self.process.wait(5)
+        end = time.monotonic() + _LAST_WORDS_SECONDS
+        while self.process.poll() is None and time.monotonic() < end:
+            time.sleep(0.01)
         self.kill()
         self.log.seek(max(self.log.seek(0, os.SEEK_END) - 20_000, 0))
         lines = self.log.read().decode(errors="replace").splitlines()
         words = "\n".join(line for line in lines if not line.startswith("Extension modules"))
-        status = self.process.returncode
+        status = self.process.returncode or 0
         if status == 1 and "Timeout (" in words:
             return Fault("timeout", f"a run took more than {order.settings.timeout:g} s", words)
         cause = f"signal {-status}, {signal.strsignal(-status)}" if status < 0 else f"exit {status}"
@@ -93,29 +134,31 @@ class Workers:
         self._lock = threading.Lock()
         self._idle: list[_Worker] = []
         self._busy: set[_Worker] = set()
+        self._most_busy = 0
+        self._warden: subprocess.Popen[bytes] | None = None
         self._stopped = False
 
-    def execute(self, order: Order) -> Record:
-        """Carry out an order in one worker, which is replaced if a task ends it."""
-        replies, worker = [], None
-        try:
-            for task in order.tasks or (None,):
-                if worker is None or not worker.is_ready:
-                    worker = self._exchange(worker)
-                replies.append(worker.ask(order, task))
-        finally:
-            if worker:
-                with self._lock:
-                    self._busy.discard(worker)
-                    self._idle.append(worker)
+    def execute(self, order: Order) -> Round | Look:
+        """Carry out an order in one worker, which is replaced if a task ends or spoils it."""
         if order.phase is None:
-            (reply,) = replies
-            return reply if isinstance(reply, Facts) else Facts(order.model, fault=reply)
-        slices = [
-            reply if isinstance(reply, Slice) else Slice(task.cell.technique, fault=reply)
-            for task, reply in zip(order.tasks, replies, strict=True)
-        ]
-        return Round(order.model, order.phase, order.index, tuple(slices), platform.node())
+            return self._look(order)
+        slices, worker = [], self._hire(order)
+        try:
+            for task in order.tasks:
+                worker = worker if worker.is_ready else self._hire(order, worker)
+                reply = worker.ask(order, task)
+                if isinstance(reply, Stale):
+                    worker = self._hire(order, worker, must_be_fresh=True)
+                    reply = worker.ask(order, task)
+                if isinstance(reply, Stale):
+                    worker.kill()
+                    reply = reply.fault
+                assert isinstance(reply, Slice | Fault)
+                is_slice = isinstance(reply, Slice)
+                slices.append(reply if is_slice else Slice(task.cell.technique, fault=reply))  # type: ignore[arg-type]
+        finally:
+            self._release(worker)
+        return Round(order.model, order.phase, order.index, tuple(slices), platform.node())  # type: ignore[arg-type]
 
     @contextmanager
     def stopped(self) -> Iterator[None]:
@@ -133,25 +176,74 @@ class Workers:
         with self.stopped(), self._lock:
             while self._idle:
                 self._idle.pop().close()
+            if self._warden:
+                self._warden.communicate(b"\n")
+                self._warden = None
 
-    def _exchange(self, spent: _Worker | None) -> _Worker:
+    def _look(self, order: Order) -> Look:
+        worker = self._hire(order)
+        try:
+            was_fresh, reply = worker.is_fresh, worker.ask(order, None)
+        finally:
+            if worker.is_fork:  # each look at this process takes a new copy of it
+                worker.kill()
+            self._release(worker)
+        if isinstance(reply, Look):
+            return replace(reply, was_fresh=was_fresh)
+        assert isinstance(reply, Fault)
+        return Look(Facts(order.model, fault=reply), has_died=True)
+
+    def _hire(
+        self, order: Order, spent: _Worker | None = None, must_be_fresh: bool = False
+    ) -> _Worker:
         with self._lock:
             if self._stopped:
                 raise CancelledError
             if spent:
                 self._busy.discard(spent)
                 spent.close()
-            while self._idle and not self._idle[-1].is_ready:
-                self._idle.pop().close()
-            worker = self._idle.pop() if self._idle else _Worker()
+            self._dismiss_spare()
+            suitable = [w for w in self._idle if w.suits(order) and w.is_fresh >= must_be_fresh]
+            if suitable:
+                worker = max(reversed(suitable), key=lambda each: len(each.world))
+                self._idle.remove(worker)
+            else:
+                worker = self._start(is_fork=order.parcel.route == "fork")
             self._busy.add(worker)
+            self._most_busy = max(self._most_busy, len(self._busy))
             return worker
+
+    def _release(self, worker: _Worker) -> None:
+        with self._lock:
+            self._busy.discard(worker)
+            self._idle.append(worker)
+
+    def _dismiss_spare(self) -> None:
+        ready = [each for each in self._idle if each.is_ready]
+        kept = ready[-(self._most_busy + _SPARE_WORKERS) :]
+        for worker in self._idle:
+            if worker not in kept:
+                worker.close()
+        self._idle = kept
+
+    def _start(self, is_fork: bool) -> _Worker:
+        news = []
+        if self._warden is None or self._warden.poll() is not None:
+            nowhere = subprocess.DEVNULL
+            self._warden = interpreter("vrbench.measure.warden", nowhere, nowhere)
+            news = [os.getpid(), *(each.process.pid for each in (*self._idle, *self._busy))]
+        worker = _Worker(is_fork)
+        assert self._warden.stdin
+        with suppress(OSError):
+            self._warden.stdin.write(b"".join(b"%d\n" % pid for pid in (*news, worker.process.pid)))
+            self._warden.stdin.flush()
+        return worker
 
 
 _resident = Workers()
 atexit.register(_resident.close)
 
 
-def execute(order: Order) -> Record:
+def execute(order: Order) -> Round | Look:
     """What an outside executor runs: the order, in a worker that this process keeps."""
     return _resident.execute(order)

@@ -5,21 +5,22 @@ What is left to do follows from the records alone, so starting and resuming are 
 
 import itertools
 import os
-import sys
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from functools import cache, lru_cache
+from typing import Any
 
 from vrbench.errors import UsageError, describe
+from vrbench.measure.admission import Admission, Steps
 from vrbench.measure.backends import Backend
-from vrbench.measure.orders import Order, Task
+from vrbench.measure.courier import Courier, Terms
+from vrbench.measure.orders import Look, Order, Parcel, Question, Task
 from vrbench.measure.seeds import generator
-from vrbench.measure.shipping import pack
+from vrbench.measure.starting import search_path
 from vrbench.plan import sizes
 from vrbench.plan.crossing import Crossing
-from vrbench.records import ModelPlan, Phase, Record, Round, Run
+from vrbench.records import Facts, ModelPlan, Phase, Round, Run
 
 _ATTEMPTS = 3
 
@@ -42,28 +43,62 @@ class Schedule:
     """
 
     def __init__(
-        self, crossing: Crossing, run: Run, backend: Backend, original: Run | None = None
+        self,
+        crossing: Crossing,
+        run: Run,
+        backend: Backend,
+        courier: Courier,
+        original: Run | None = None,
     ) -> None:
         self.run, self.backend, self.original = run, backend, original
         self.settings = run.plan.settings
-        self._model_code = lru_cache(64)(lambda name: pack(crossing.models[name]))
-        self._technique_code = cache(lambda name: pack(crossing.techniques[name]))
-        self._running: dict[Future[Record], tuple[Order, int]] = {}
+        self._crossing, self.courier = crossing, courier
+        self._running: dict[Future[Round | Look], tuple[Order, int]] = {}
 
-    def look(self) -> Iterator[Record]:
-        """Try each model once, and find its known value."""
+    def look(self, names: Collection[str]) -> Iterator[Facts]:
+        """Admit each of these models, unless the courier has before."""
+        admitted = self.courier.admitted
+        yield from [admitted[name].facts for name in names if name in admitted]
+        begun: dict[str, Steps[Terms]] = {}
+        waiting: dict[str, tuple[Parcel, Question]] = {}
 
         def order(model: ModelPlan) -> Order | None:
-            seen = model.name in self.run.facts or self._in_flight(model, None)
-            return None if seen else self._order(model, None, 0, {})
+            name = model.name
+            if name in names and name not in admitted and name not in begun:
+                begun[name] = Admission(self.courier, name, self._crossing.models[name]).steps()
+                waiting[name] = next(begun[name])
+            if name not in waiting:
+                return None
+            parcel, question = waiting.pop(name)
+            return Order(self.settings, name, parcel, question=question, **_surroundings())
 
-        return self._drive(order)
+        for look in self._drive(order):
+            assert isinstance(look, Look)
+            name = look.facts.model
+            try:
+                waiting[name] = begun[name].send(look)
+            except StopIteration as done:
+                admitted[name] = done.value
+                del begun[name]
+                yield admitted[name].facts
 
-    def measure(self) -> Iterator[Record]:
+    def repeat(self, wanted: Mapping[str, Round]) -> Iterator[Round]:
+        """For each model, the first run of each slice of a stored round, again."""
+        left = dict(wanted)
+
+        def order(model: ModelPlan) -> Order | None:
+            if (stored := left.pop(model.name, None)) is None:
+                return None
+            counts = {each.technique: ((each.batches[0].n, 1),) for each in stored.slices}
+            return self._order(model, stored.phase, stored.index, counts)
+
+        return self._rounds(order)
+
+    def measure(self) -> Iterator[Round]:
         """Each model's pilot, then its main rounds."""
-        return self._drive(self._next_round)
+        return self._rounds(self._next_round)
 
-    def confirm(self, suspects: Mapping[str, Collection[str]]) -> Iterator[Record]:
+    def confirm(self, suspects: Mapping[str, Collection[str]]) -> Iterator[Round]:
         """The main rounds of some cells again, on fresh seeds."""
 
         def order(model: ModelPlan) -> Order | None:
@@ -77,7 +112,7 @@ class Schedule:
             }
             return self._order(model, "confirm", index, counts) if counts else None
 
-        return self._drive(order)
+        return self._rounds(order)
 
     def extra(self, model: ModelPlan, stage: Iterator[sizes.Counts]) -> Iterator[Round]:
         """More main rounds of a model's only cell, one for each of the given counts."""
@@ -88,7 +123,7 @@ class Schedule:
                 return None
             return self._order(model, "main", next(indices), {model.cells[0].technique: counts})
 
-        return (record for record in self._drive(order) if isinstance(record, Round))
+        return self._rounds(order)
 
     def _next_round(self, model: ModelPlan) -> Order | None:
         faults = self.run.faults(model)
@@ -120,24 +155,29 @@ class Schedule:
         taken |= self.run.rounds(model.name, phase).keys()
         return min(set(range(self.settings.rounds)) - taken, default=None)
 
-    def _in_flight(self, model: ModelPlan, phase: Phase | None) -> list[Order]:
+    def _in_flight(self, model: ModelPlan, phase: Phase) -> list[Order]:
         orders = (order for order, _ in self._running.values())
         return [order for order in orders if (order.model, order.phase) == (model.name, phase)]
 
     def _order(
-        self, model: ModelPlan, phase: Phase | None, index: int, counts: Mapping[str, sizes.Counts]
+        self, model: ModelPlan, phase: Phase, index: int, counts: Mapping[str, sizes.Counts]
     ) -> Order:
+        courier, techniques = self.courier, self._crossing.techniques
+        terms = courier.admitted[model.name]
         tasks = [
-            Task(cell, self._technique_code(cell.technique), counts[cell.technique])
+            Task(cell, courier.code(techniques[cell.technique], terms), counts[cell.technique])
             for cell in model.cells
             if cell.technique in counts
         ]
         turns = generator(self.settings.seed, model.name, phase, index).permutation(len(tasks))
-        shuffled, path = tuple(tasks[i] for i in turns), tuple(map(os.path.abspath, sys.path))
-        code = self._model_code(model.name)
-        return Order(self.settings, model.name, code, phase, index, shuffled, os.getcwd(), path)
+        shuffled = tuple(tasks[i] for i in turns)
+        parcel = courier.parcel(model.name, self._crossing.models[model.name], terms)
+        return Order(self.settings, model.name, parcel, phase, index, shuffled, **_surroundings())
 
-    def _drive(self, next_order: Callable[[ModelPlan], Order | None]) -> Iterator[Record]:
+    def _rounds(self, next_order: Callable[[ModelPlan], Order | None]) -> Iterator[Round]:
+        return (each for each in self._drive(next_order) if isinstance(each, Round))
+
+    def _drive(self, next_order: Callable[[ModelPlan], Order | None]) -> Iterator[Round | Look]:
         """Keep every slot busy, with the earliest model that has work ready."""
         models = deque(self.run.plan.models)
         try:
@@ -173,3 +213,7 @@ class Schedule:
             self._running[self.backend.submit(order)] = order, attempt
         except Exception as failure:
             raise UsageError(f"the workers cannot be reached: {describe(failure)}") from failure
+
+
+def _surroundings() -> dict[str, Any]:
+    return {"folder": os.getcwd(), "path": tuple(search_path())}

@@ -20,3 +20,8 @@ def generators(runs: range, *names: object) -> list[np.random.Generator]:
     words = np.frombuffer(digest, "<u8").astype(np.uint64).reshape(-1, 3)
     seeds: list[Any] = [Seed(row) for row in words]
     return [np.random.Generator(np.random.SFC64(seed)) for seed in seeds]
+
+
+def integer(*names: object) -> int:
+    """A seed of 128 bits, for a generator of any kind."""
+    return int.from_bytes(shake_128(json.dumps(["integer", *names]).encode()).digest(16))

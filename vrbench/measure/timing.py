@@ -13,6 +13,7 @@ from vrbench.interface.techniques import Technique
 from vrbench.kit.moments import Estimate
 from vrbench.measure.clock import Clock
 from vrbench.measure.orders import Order, Task
+from vrbench.measure.probes import Lasting
 from vrbench.measure.seeds import generator, generators
 from vrbench.plan.sizes import FEWEST_RUNS, longest_run, seconds_per_run
 from vrbench.records import Batch, Fault, Slice
@@ -37,6 +38,7 @@ class Timer:
     task: Task
     model: Any
     technique: Technique
+    lasting: Lasting
     used_rng: bool = False
 
     def warm_up(self) -> None:
@@ -44,6 +46,9 @@ class Timer:
         self.technique.run(self.model, self.task.cell.min_n, rng)
 
     def measure(self) -> Slice:
+        order = self.order
+        names = order.model, self.task.cell.technique, order.phase, order.index
+        self.lasting.reseed(order.settings.seed, *names)
         before, cpu, wall = global_state(), self.clock.cpu(), self.clock.wall()
         if self.order.phase == "pilot":
             batches = list(self._pilot())

@@ -5,92 +5,121 @@ import gc
 import os
 import pickle
 import sys
-import traceback
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, BinaryIO, Literal
+from typing import Any, BinaryIO
 
-from vrbench.errors import NotApplicable, UsageError, describe
-from vrbench.interface.models import checked, truth_of
+import psutil
+
+from vrbench.interface.simulation import SHARES_RNG
+from vrbench.interface.techniques import Technique
+from vrbench.measure import family
 from vrbench.measure.clock import Clock
-from vrbench.measure.orders import Order, Task
-from vrbench.measure.sandbox import IDLE_SECONDS
-from vrbench.measure.seeds import generator
-from vrbench.measure.timing import Timer, global_state
+from vrbench.measure.looking import FIRST_RUN_SECONDS, SET_UP_SECONDS, answer, fault_of
+from vrbench.measure.orders import Groups, Look, Order, Task
+from vrbench.measure.probes import Prober, agree
+from vrbench.measure.sandbox import IDLE_SECONDS, Reply, Stale
+from vrbench.measure.starting import READY
+from vrbench.measure.timing import Timer
+from vrbench.measure.unpacking import load
 from vrbench.records import Facts, Fault, Slice
+from vrbench.registry.files import enter
 
-_SET_UP_SECONDS = 120.0  # to import a plugin, or to compute an exact value
-_FIRST_RUN_SECONDS = 5.0  # more than the timeout, for imports that a first run sets off
-_FRAMEWORK = str(Path(__file__).parents[1]) + os.sep
+_DIFFERS = Fault(
+    "error",
+    "on the same seeds, a worker's copy of the model gives other results than the model did at "
+    "first: its file or data has changed, or differs between machines",
+)
+_DRIFTED = Fault(
+    "error",
+    "on the same seeds, the model gave other results after these runs than before them: it keeps "
+    "state from one replication to the next, or the technique alters it, so no interval holds",
+)
 
 
 @dataclass
 class _Loaded:
     model: Any
-    warm: dict[bytes, Any] = field(default_factory=dict)  # techniques that have run on it
+    prober: Prober
+    warm: dict[bytes, Technique] = field(default_factory=dict)  # those that have run on it
 
 
-@lru_cache(maxsize=4)
-def _load(code: bytes) -> _Loaded:
-    return _Loaded(pickle.loads(code))
+class _Server:
+    def __init__(self) -> None:
+        self._clock = Clock()
+        self._checked: _Loaded | None = None  # the model that passed the latest check
+        self._load = lru_cache(maxsize=4)(self._unpack)
 
+    def serve(self, requests: BinaryIO, replies: BinaryIO) -> None:
+        while True:
+            self._clock.allow(2 * IDLE_SECONDS)
+            try:
+                order, task = pickle.load(requests)
+            except EOFError:
+                return
+            pickle.dump(self._reply(order, task), replies)
+            replies.flush()
 
-def look(clock: Clock, order: Order) -> Facts:
-    """Sample a few rows of a model, and compute its known value."""
-    model = _load(order.code).model
-    rows, before = 7 if getattr(model, "dim", 0) == 5 else 5, global_state()
-    clock.allow(order.settings.timeout + _FIRST_RUN_SECONDS)
-    checked(model, model.sample(rows, generator(order.settings.seed, "look")), rows)
-    drew = global_state() != before
-    clock.allow(order.settings.timeout + _SET_UP_SECONDS)
-    if (truth := truth_of(model)) is None:
-        return Facts(order.model, global_rng=drew)
-    return Facts(order.model, float(truth.value), float(truth.stderr), str(truth.source), drew)
+    def _reply(self, order: Order, task: Task | None) -> Reply:
+        def allow(seconds: float) -> None:
+            self._clock.allow(order.settings.timeout + seconds)
 
-
-def time(clock: Clock, order: Order, task: Task) -> Slice:
-    loaded = _load(order.code)
-    technique = loaded.warm.get(task.code) or pickle.loads(task.code)
-    timer = Timer(clock, order, task, loaded.model, technique)
-    if task.code not in loaded.warm:
-        clock.allow(order.settings.timeout + _FIRST_RUN_SECONDS)
-        timer.warm_up()
-        loaded.warm[task.code] = technique
-        gc.freeze()  # or some run would pay for a sweep over every imported object
-    clock.allow(order.settings.timeout)
-    return timer.measure()
-
-
-def serve(requests: BinaryIO, replies: BinaryIO) -> None:
-    clock = Clock()
-    while True:
-        clock.allow(2 * IDLE_SECONDS)
-        try:
-            order, task = pickle.load(requests)
-        except EOFError:
-            return
-        clock.allow(order.settings.timeout + _SET_UP_SECONDS)
-        reply: Facts | Slice | Fault
+        allow(SET_UP_SECONDS)
         try:
             sys.path += [entry for entry in order.path if entry not in sys.path]
             if os.path.isdir(order.folder):
                 os.chdir(order.folder)
-            reply = look(clock, order) if task is None else time(clock, order, task)
+            if task:
+                return self._time(order, task)
+            self._checked, model = None, load(order.parcel.code)
+            _enter(order)
+            return answer(order, model, allow)
         except BaseException as error:
-            reply = _fault(error, order)
-        pickle.dump(reply, replies)
-        replies.flush()
+            fault = fault_of(error, order)
+            return fault if task else Look(Facts(order.model, fault=fault))
+
+    def _unpack(self, code: bytes, lasting: Groups) -> _Loaded:
+        model = load(code)
+        return _Loaded(model, Prober(model, lasting))
+
+    def _time(self, order: Order, task: Task) -> Slice | Stale:
+        clock, parcel, timeout = self._clock, order.parcel, order.settings.timeout
+        loaded = self._load(parcel.code, parcel.lasting)
+        technique = loaded.warm.get(task.code) or load(task.code)
+        if self._checked is not loaded or task.code not in loaded.warm:
+            _enter(order)
+        clock.allow(timeout + FIRST_RUN_SECONDS)
+        loaded.prober.settle()
+        if self._checked is not loaded and not self._is_as_admitted(loaded, order):
+            return Stale(_DIFFERS)
+        SHARES_RNG.set(parcel.shares_rng)
+        timer = Timer(clock, order, task, loaded.model, technique, loaded.prober.lasting)
+        try:
+            if task.code not in loaded.warm:
+                timer.warm_up()
+                loaded.warm[task.code] = technique
+                gc.freeze()  # or some run would pay for a sweep over every imported object
+            clock.allow(timeout)
+            measured = timer.measure()
+        except BaseException:
+            self._checked = None  # it may have stopped half way through changing something
+            raise
+        finally:
+            SHARES_RNG.set(False)
+        is_sound = not parcel.is_quick or self._is_as_admitted(loaded, order)
+        return measured if is_sound else Stale(_DRIFTED)
+
+    def _is_as_admitted(self, loaded: _Loaded, order: Order) -> bool:
+        self._checked, expected = loaded, order.parcel.expected
+        return not expected or agree(expected, loaded.prober.probe(0).responses)
 
 
-def _fault(error: BaseException, order: Order) -> Fault:
-    if isinstance(error, NotApplicable) and order.phase == "pilot":
-        return Fault("skip", str(error))
-    report = traceback.TracebackException.from_exception(error)
-    report.stack[:] = [f for f in report.stack if not f.filename.startswith(_FRAMEWORK)]
-    kind: Literal["misuse", "error"] = "misuse" if isinstance(error, UsageError) else "error"
-    message = f"called sys.exit({error.code!r})" if isinstance(error, SystemExit) else ""
-    return Fault(kind, message or describe(error)[:500], "".join(report.format()))
+def _enter(order: Order) -> None:
+    """For the modules that the model imports as it runs."""
+    if os.path.isdir(order.parcel.root):
+        enter(Path(order.parcel.root))
 
 
 def main() -> None:
@@ -98,6 +127,11 @@ def main() -> None:
     nowhere = os.open(os.devnull, os.O_RDWR)
     os.dup2(nowhere, 0)
     os.dup2(nowhere, 1)  # what a plugin prints must reach neither the replies nor a report
-    faulthandler.enable()
-    serve(requests, replies)
+    replies.write(READY)
+    replies.flush()
+    faulthandler.enable(2)
+    family.adopt_descendants()
+    with suppress(BrokenPipeError):
+        _Server().serve(requests, replies)
+    family.kill(family.descendants(psutil.Process()))
     os._exit(0)  # without waiting for threads that a plugin left running

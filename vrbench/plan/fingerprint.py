@@ -1,117 +1,81 @@
 """A digest of what a model or technique computes, so that two versions never share a run.
 
-It covers the code, the constants and helpers that the code refers to, the parameters, and files
-that parameters name. Comments, layout and unrelated code in the same file do not count. It stops
-at libraries and at the framework, whose versions are recorded instead.
+It covers the code, the data and helpers that the code refers to, the parameters, and files that
+parameters name. Comments, layout and unrelated code in the same file do not count. It stops at the
+code of libraries and of the framework, whose versions are recorded instead.
 """
 
-import dataclasses
 import dis
 import os
-import sys
-from collections.abc import Iterator, Mapping
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache
 from hashlib import blake2b, file_digest
-from types import CodeType, FunctionType, MethodType, ModuleType
-from typing import Any
+from types import CodeType, FunctionType
 
 import numpy as np
 
 from vrbench.interface.models import is_model, parameters
 from vrbench.interface.parameters import show
-from vrbench.registry.origins import is_library
+from vrbench.plan.contents import Piece, is_data, is_readable, walk
+from vrbench.plan.first_fingerprint import first_fingerprint
 
-_PLAIN = (int, float, complex, str, bytes, type(None), np.generic, os.PathLike, range)
-_IGNORED = {"__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "_abc_impl"}
-_IGNORED |= {"__slotnames__"}  # which pickling an instance leaves on its class
+_EDITION = "2:"
 
 
-def fingerprint(thing: Any) -> str:
+def fingerprint(thing: object) -> str:
     digest = blake2b(digest_size=8)
-    seen: dict[int, Any] = {}  # holds each object, so that no id is used twice
-    pending = [thing]
-    while pending:
-        item = pending.pop()
-        if isinstance(item, _PLAIN):
-            digest.update(repr(item).encode(errors="replace"))
-        elif isinstance(item, np.ndarray) and not item.dtype.hasobject:
-            digest.update(item.tobytes())
-        elif id(item) not in seen:
-            seen[id(item)] = item
-            pending += _parts(item)
+    for piece in walk([Piece("", thing)]):
+        digest.update(summary(piece.value))
     if is_model(thing):
         for value in parameters(thing).values():
             if isinstance(value, str | os.PathLike) and os.path.isfile(value):
-                with open(value, "rb") as file:
-                    digest.update(file_digest(file, "sha256").digest())
-    return digest.hexdigest()
+                digest.update(digest_file(value).encode())
+    return _EDITION + digest.hexdigest()
 
 
-def _parts(item: Any) -> list[Any]:
-    match item:
-        case Mapping():
-            return [*item.keys(), *item.values()]
-        case list() | tuple():
-            return list(item)
-        case set() | frozenset():
-            return sorted(map(show, item))
-        case CodeType():
-            return list(_instructions(item))
-        case FunctionType():
-            return list(_function(item))
-        case MethodType():
-            return [item.__func__, item.__self__]
-        case partial():
-            return [item.func, item.args, item.keywords]
-        case property():
-            return [item.fget]
-        case cached_property():
-            return [item.func]
-        case ModuleType():
-            return []  # `_function` takes the attributes that the code uses
-        case type() if _is_own(item):
-            members = {k: v for k, v in vars(item).items() if k not in _IGNORED}
-            return [members, item.__bases__]
-        case type():
-            return [item.__qualname__]
-    if hasattr(item, "dist") and hasattr(item, "kwds"):  # a frozen SciPy distribution
-        return [show(item)]
-    if dataclasses.is_dataclass(item):  # the fields alone: the rest is cached work
-        return [type(item), *(getattr(item, f.name, None) for f in dataclasses.fields(item))]
-    state = getattr(item, "__dict__", {})
-    if _is_own(type(item)) or type(item).__module__.startswith("vrbench."):
-        cached = {k for k in state if isinstance(getattr(type(item), k, None), cached_property)}
-        return [type(item), {k: v for k, v in state.items() if k not in _IGNORED | cached}]
-    return [type(item), getattr(item, "__wrapped__", None)]  # such as a compiled function
+def matches(thing: object, stored: str) -> bool:
+    """Whether a stored fingerprint, of either edition, is this thing's."""
+    return stored == (first_fingerprint if is_first_edition(stored) else fingerprint)(thing)
 
 
-def _function(function: FunctionType) -> Iterator[Any]:
-    for cell in function.__closure__ or ():
-        try:
-            yield cell.cell_contents
-        except ValueError:  # not yet assigned
-            continue
-    if not _is_own(function):
-        yield function.__qualname__
-        return
-    yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
-    names = _names(function.__code__)
-    for value in (function.__globals__[name] for name in names if name in function.__globals__):
-        if isinstance(value, ModuleType) and not is_library(value):
-            yield [vars(value).get(name) for name in names]
-        yield value
+def is_first_edition(stored: str) -> bool:
+    return not stored.startswith(_EDITION)
+
+
+def summary(value: object) -> bytes:
+    """Eight bytes that stand for one piece, without its parts."""
+    return blake2b(_spelt(value), digest_size=8).digest()
+
+
+def digest_file(path: str | os.PathLike[str]) -> str:
+    """Empty if the file cannot be read."""
+    try:
+        with open(path, "rb") as file:
+            return file_digest(file, "sha256").hexdigest()[:16]
+    except OSError:
+        return ""
+
+
+def _spelt(value: object) -> bytes:
+    if isinstance(value, np.ndarray) and is_data(value):
+        return f"{value.dtype}{value.shape}".encode() + value.tobytes()
+    if is_data(value):
+        text = repr(value)
+    elif isinstance(value, CodeType):
+        text = _instructions(value)
+    elif isinstance(value, type | FunctionType):
+        text = "definition" if is_readable(value) else value.__qualname__
+    elif isinstance(value, list | tuple | dict):
+        text = f"{len(value)} items"
+    else:
+        text = type(value).__name__
+    return text.encode(errors="replace")
 
 
 @lru_cache(maxsize=4096)
-def _instructions(code: CodeType) -> tuple[Any, ...]:
-    return tuple(part for op in dis.get_instructions(code) for part in (op.opname, op.argval))
+def _instructions(code: CodeType) -> str:
+    def argument(value: object) -> object:
+        if isinstance(value, frozenset):  # whose order differs between processes
+            return sorted(map(show, value))
+        return "code" if isinstance(value, CodeType) else value
 
-
-def _names(code: CodeType) -> list[str]:
-    inner = [name for c in code.co_consts if isinstance(c, CodeType) for name in _names(c)]
-    return [*code.co_names, *inner]
-
-
-def _is_own(item: Any) -> bool:
-    module = sys.modules.get(item.__module__)
-    return module is None or not is_library(module)
+    return repr([(step.opname, argument(step.argval)) for step in dis.get_instructions(code)])

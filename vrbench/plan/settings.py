@@ -2,12 +2,12 @@
 
 import math
 import numbers
-import os
 import secrets
 from typing import Any
 
 from vrbench.errors import UsageError, suggest
 from vrbench.interface.techniques import SMALLEST_N
+from vrbench.plan.cores import usable_cores
 from vrbench.records import Settings
 
 _RUNS = 64
@@ -58,9 +58,7 @@ def make_settings(
 
 def count_jobs(jobs: int | None) -> int:
     """The number of workers: by default, one for each core that this process may use."""
-    if jobs is not None:
-        return whole("jobs", jobs, 1)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return usable_cores() if jobs is None else whole("jobs", jobs, 1)
 
 
 def positive(name: str, value: Any) -> float:

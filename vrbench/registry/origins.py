@@ -7,6 +7,15 @@ from functools import cache
 from importlib.metadata import entry_points
 from types import ModuleType
 
+LOADED_BY_PATH = "__vrbench_file__"  # marks a module whose file the user named
+
+
+def is_own(module: object) -> bool:
+    """Whether it is the user's own: a script, a notebook, or a file that is not installed."""
+    if type(module) is not ModuleType:
+        return False
+    return LOADED_BY_PATH in vars(module) or not (is_library(module) or is_plugin(module))
+
 
 def is_plugin(module: ModuleType) -> bool:
     """Whether it belongs to a package that is installed under the `vrbench` entry point group."""
@@ -20,7 +29,12 @@ def is_library(module: ModuleType) -> bool:
         return False
     if file is None:
         return package in sys.stdlib_module_names or vars(module).get("__spec__") is not None
-    return package == "vrbench" or not file.endswith(".py") or file.startswith(_installed_under())
+    return package == "vrbench" or not file.endswith(".py") or is_installed(file)
+
+
+def is_installed(path: str) -> bool:
+    """Whether a file or folder lies among Python's own or the installed packages."""
+    return path.startswith(_installed_under())
 
 
 @cache
@@ -31,4 +45,4 @@ def _plugin_packages() -> frozenset[str]:
 @cache
 def _installed_under() -> tuple[str, ...]:
     folders = [sysconfig.get_path("stdlib"), site.getusersitepackages(), *site.getsitepackages()]
-    return (*folders, *(path for path in sys.path if path.endswith("-packages")))
+    return (*folders, *(path for path in map(str, sys.path) if path.endswith("-packages")))

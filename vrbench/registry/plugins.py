@@ -108,7 +108,7 @@ class Registry:
         if self._manager.is_registered(plugin):
             return []
         try:
-            self._manager.register(plugin, f"{name} ({plugin.__name__})")
+            self._manager.register(plugin, f"{name} ({getattr(plugin, '__file__', id(plugin))})")
             _check_hook_names(plugin)
             found = list(vars(plugin).items())
             for module in self._ask(plugin, "vrbench_modules"):

@@ -37,6 +37,7 @@ def render_json(plan: Plan, tables: Sequence[Table]) -> str:
                 "asymptotic_best": table.asymptotic_best,
                 "budget_best": table.budget_best,
                 "skipped": table.skipped,
+                "warnings": table.facts.warnings,
             }
             for table in tables
         ],

@@ -42,17 +42,19 @@ def known_value(table: Table) -> str:
 
 
 def notes(table: Table) -> list[str]:
-    """The cells' notes, each once; then what was skipped."""
+    """Warnings about the model; the cells' notes, each once; then what was skipped."""
     who: dict[str, list[str]] = {}
     for cell in table.cells:
         weights = f"effective sample size {numbers.figure(cell.ess)}" if cell.ess else ""
         if weights and cell.weight_tail is not None:
             weights += f", weight tail {cell.weight_tail:.2f}"
-        if note := "; ".join(filter(None, [cell.note, weights])):
+        own = cell.note.removesuffix("; ".join(table.facts.warnings)).removesuffix("; ")
+        if note := "; ".join(filter(None, [own, weights])):
             who.setdefault(note, []).append(cell.technique)
     for name, why in table.skipped.items():
         who.setdefault(f"skipped: {why}", []).append(name)
-    lines = [f"{', '.join(names)}: {note}" for note, names in who.items()]
+    lines = [f"Warning about the model: {each}" for each in table.facts.warnings]
+    lines += [f"{', '.join(names)}: {note}" for note, names in who.items()]
     return lines + ["Unfinished: these figures come from part of the plan."] * (not table.complete)
 
 

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from vrbench.errors import PluginWarning, UsageError
 from vrbench.plan.crossing import Crossing, provenance
-from vrbench.plan.fingerprint import fingerprint
+from vrbench.plan.fingerprint import matches
 from vrbench.records import Plan, Run
 from vrbench.registry.lookup import resolve_models, resolve_techniques
 from vrbench.registry.plugins import Registry
+from vrbench.study.sameness import has_changed
 from vrbench.study.session import Session
 
 
@@ -45,14 +46,11 @@ def _recover(plan: Plan, plugins: Iterable[str]) -> tuple[Registry, Crossing]:
             f"the run needs what is not here: {error} Load its file with -p."
         ) from None
     changed = [
-        f"model {m.name!r}" for m in plan.models if fingerprint(models[m.name]) != m.fingerprint
+        f"model {m.name!r}" for m in plan.models if not matches(models[m.name], m.fingerprint)
     ]
-    changed += [f"technique {k!r}" for k, v in techniques.items() if fingerprint(v) != codes[k]]
+    changed += [f"technique {k!r}" for k, v in techniques.items() if not matches(v, codes[k])]
     if changed:
-        raise UsageError(
-            f"the code or data of {', '.join(changed[:5])} has changed since this run was stored, "
-            "and two versions are never mixed. Restore it, or start a new run."
-        )
+        raise has_changed(changed)
     for name, now in provenance(registry)["versions"].items():
         if plan.versions.get(name, now) != now:
             message = f"the run used {name} {plan.versions[name]}, and this is {now}"

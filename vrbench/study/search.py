@@ -13,6 +13,7 @@ from typing import Any
 from vrbench.errors import UsageError
 from vrbench.interface.techniques import SMALLEST_N, Technique
 from vrbench.judge.cells import Cell
+from vrbench.measure.courier import Courier
 from vrbench.measure.seeds import generator
 from vrbench.plan.crossing import Crossing, choose_models, choose_techniques, cross_chosen, listed
 from vrbench.plan.settings import make_settings, positive
@@ -22,7 +23,7 @@ from vrbench.records import BASELINE, Run, Settings
 from vrbench.registry.lookup import Named
 from vrbench.registry.plugins import Registry
 from vrbench.study.results import Results
-from vrbench.study.session import Session
+from vrbench.study.session import Session, courier_for
 
 FINALISTS = 4
 _FIRST_STAGE = 0.1  # of the budget, to try each technique alone
@@ -39,6 +40,7 @@ class Search:
     settings: Settings  # only the seed, the timeout and the norm matter
     jobs: int | None = None
     executor: Any = None
+    courier: Courier | None = None  # with one, the model is looked at once for all trials
     seconds: float = 0.0
     _trials: int = 0
 
@@ -51,6 +53,7 @@ class Search:
         pool = choose_techniques(self.registry, [BASELINE, *techniques])
         crossing = cross_chosen(self.registry, {self.named.name: self.named}, pool, settings)
         session = Session(self.registry, crossing, Run(crossing.plan), observed=False)
+        session.courier = self.courier
         results = session.finish(self.jobs, self.executor, progress=False)
         self.seconds += sum(cell.cpu_seconds for cell in results)
         return results
@@ -122,7 +125,8 @@ class Searcher:
         winners, candidates = {}, list(pool.values())
         for name, named in chosen.items():
             self.announce(f"Searching combinations for {name}, within {budget:g} CPU s.")
-            search = Search(registry, named, settings, self.jobs, self.executor)
+            courier = courier_for(registry, candidates, self.executor)
+            search = Search(registry, named, settings, self.jobs, self.executor, courier)
             found = {
                 each.name: each for each in search.finalists(candidates, budget, settings.budget)
             }

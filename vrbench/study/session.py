@@ -5,9 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from vrbench.errors import PluginWarning, UsageError, describe
+from vrbench.errors import ModelWarning, PluginWarning, UsageError, describe
+from vrbench.interface.techniques import Technique
 from vrbench.judge.verdicts import suspects
 from vrbench.measure.backends import open_backend
+from vrbench.measure.courier import Courier
 from vrbench.measure.schedule import Schedule
 from vrbench.plan.crossing import Crossing
 from vrbench.records import Facts, Record, Round, Run
@@ -15,6 +17,11 @@ from vrbench.registry.plugins import Registry
 from vrbench.store.files import Journal
 from vrbench.study.progress import Advance, progress_bar
 from vrbench.study.results import Results
+from vrbench.study.sameness import refuse_changes, shares_rng
+
+
+def courier_for(registry: Registry, techniques: Iterable[Technique], executor: Any) -> Courier:
+    return Courier(techniques, executor is None, has_several_files=len(registry.files) > 1)
 
 
 @dataclass
@@ -28,6 +35,7 @@ class Session:
     original: Run | None = None  # the run to replay
     strict: bool = True  # a misshapen model is bad input, and not just a failed row
     observed: bool = True  # by plugins' hooks
+    courier: Courier | None = None  # that of an earlier session of the same job
 
     def finish(
         self, jobs: int | None = None, executor: Any = None, progress: bool | None = None
@@ -40,8 +48,9 @@ class Session:
                 open_backend(jobs, executor) as backend,
                 progress_bar("measuring", progress) as bar,
             ):
-                schedule = Schedule(self.crossing, self.run, backend, self.original)
-                self._take(schedule.look(), bar)
+                courier = self.courier or self._hire_courier(executor)
+                schedule = Schedule(self.crossing, self.run, backend, courier, self.original)
+                self._take(self._admit(schedule), bar)
                 self._take(self._stored_pilots(), bar)
                 self._take(schedule.measure(), bar)
                 doubtful = suspects(self.run)
@@ -56,6 +65,34 @@ class Session:
 
     def results(self) -> Results:
         return Results(self.run, self.registry)
+
+    def _hire_courier(self, executor: Any) -> Courier:
+        courier = courier_for(self.registry, self.crossing.techniques.values(), executor)
+        courier.shares_rng = shares_rng(self.run.plan)
+        return courier
+
+    def _admit(self, schedule: Schedule) -> Iterable[Facts]:
+        """The new facts. A stored run goes on only if its models have not changed."""
+        stored, facts = self.original or self.run, self.run.facts
+        names = {
+            m.name: None
+            for m in self.run.plan.models
+            if m.name not in facts or not facts[m.name].fault
+        }
+        found: Iterable[Facts] = schedule.look(names)
+        if stored.facts:
+            found = list(found)
+            try:
+                refuse_changes(stored, found, schedule)
+            except UsageError:
+                if self.journal and self.original:
+                    self.journal.discard()
+                raise
+        for each in found:
+            for warning in each.warnings if self.observed else ():
+                warnings.warn(f"model {each.model!r}: {warning}", ModelWarning, stacklevel=2)
+            if each.model not in facts:
+                yield each
 
     def _take(self, records: Iterable[Record], bar: Advance) -> None:
         for record in records:

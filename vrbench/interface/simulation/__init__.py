@@ -9,7 +9,9 @@ streams by the inversion formulas of `laws`, one stream for each of the call `si
 import inspect
 import reprlib
 from collections.abc import Iterator
+from contextvars import ContextVar
 from functools import cached_property
+from itertools import repeat
 from typing import Any, Self
 
 import numpy as np
@@ -24,9 +26,13 @@ from vrbench.interface.simulation.sites import Sites
 from vrbench.interface.simulation.supply import Tape, rows, seeds
 from vrbench.kit.compiled import Array
 from vrbench.kit.moments import blocks
+from vrbench.kit.seeds import fresh_generators
 from vrbench.kit.streams import Streams
 
 _LONGEST_LEAD = 512
+
+# True while continuing a stored run whose replications drew, one after another, from one generator.
+SHARES_RNG = ContextVar("shares_rng", default=False)
 
 
 class Simulation(FunctionModel):
@@ -35,8 +41,12 @@ class Simulation(FunctionModel):
     argument = "rng"
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Plain sampling, at the speed of NumPy's own generator."""
-        return self._checked([self.function(rng, **self.parameters) for _ in range(n)])
+        """Plain sampling, by NumPy's own generator: a new one for each replication.
+
+        So it is under every technique. A shared one would never advance if the code only copied it.
+        """
+        rngs = repeat(rng, n) if SHARES_RNG.get() else fresh_generators(rng, n)
+        return self._checked([self.function(each, **self.parameters) for each in rngs])
 
     @property
     def streams(self) -> tuple[str, ...]:

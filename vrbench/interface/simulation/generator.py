@@ -1,13 +1,14 @@
 """A `numpy.random.Generator` that draws by inversion from streams.
 
 NumPy builds `choice` and `multivariate_normal` on the methods replaced here, so they follow. Any
-other method, and compiled code, draws independently from the bit generator underneath.
+other method, compiled code and other threads draw independently from the bit generator underneath.
 """
 
 import operator
 from collections.abc import Callable
 from functools import lru_cache, wraps
 from sys import _getframe
+from threading import get_ident
 from types import FrameType
 from typing import Any, NamedTuple
 
@@ -40,7 +41,7 @@ class InvertingGenerator(np.random.Generator):
     `open_stream` gives a source's cursor, always the same one, or None to leave it to NumPy.
     """
 
-    __slots__ = ("_cursors", "_lineage", "_open", "_sites")
+    __slots__ = ("_cursors", "_lineage", "_open", "_sites", "_thread")
 
     def __init__(
         self,
@@ -52,6 +53,7 @@ class InvertingGenerator(np.random.Generator):
         super().__init__(bit_generator)
         self._open, self._sites, self._lineage = open_stream, sites, lineage
         self._cursors: dict[Site, Cursor | None] = {}
+        self._thread = get_ident()
 
     @property
     def bit_generator(self) -> np.random.BitGenerator:
@@ -65,8 +67,9 @@ class InvertingGenerator(np.random.Generator):
     def spawn(self, n_children: int) -> list[np.random.Generator]:
         """Children with streams of their own, by the order of their birth, wherever they draw."""
         children: Any = super().bit_generator.spawn(n_children)
+        open_stream = self._open if get_ident() == self._thread else None
         return [
-            InvertingGenerator(bits, self._open, self._sites, bits.seed_seq.spawn_key)
+            InvertingGenerator(bits, open_stream, self._sites, bits.seed_seq.spawn_key)
             for bits in children
         ]
 
@@ -106,7 +109,7 @@ class InvertingGenerator(np.random.Generator):
         return _like(drawn, start + (_whole(u * 2**52) * span + (_whole(form) - start)) // 2**52)
 
     def _cursor(self, method: str, frame: FrameType | None) -> Cursor | None:
-        if self._open is None:
+        if self._open is None or get_ident() != self._thread:
             return None
         site = self._sites[method]
         while frame and not self._lineage:

@@ -8,6 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from vrbench.errors import UsageError
 from vrbench.interface.capabilities import Controlled, Sampled, Streamed, UnitCube, flatten, has
 from vrbench.interface.models import checked
 from vrbench.interface.sampling import Design
@@ -44,7 +45,10 @@ def check_model(named: Named, registry: Registry) -> Iterator[Outcome]:
     yield from basics
     if not basics[0].problem:
         yield hold(subject, "randomness from the rng alone", partial(_seeded, model), 3, seed=seeds)
-        yield from _facts(named, registry)
+        try:
+            yield from _facts(named, registry)
+        except UsageError as error:
+            yield Outcome(subject, "a first look", str(error))
 
 
 def _inputs(model: Any, u: Array) -> Any:

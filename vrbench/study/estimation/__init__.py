@@ -7,7 +7,7 @@ from typing import Any
 from vrbench.errors import UsageError
 from vrbench.measure.backends import keep_workers, open_backend
 from vrbench.measure.schedule import Deadline
-from vrbench.plan.crossing import choose_models, listed
+from vrbench.plan.crossing import choose_models, choose_techniques, listed
 from vrbench.plan.settings import count_jobs, make_settings, positive
 from vrbench.registry.lookup import is_file
 from vrbench.study.comparison import registry_for
@@ -16,6 +16,7 @@ from vrbench.study.estimation.choice import choose
 from vrbench.study.estimation.production import Production
 from vrbench.study.progress import progress_bar
 from vrbench.study.search import Search
+from vrbench.study.session import courier_for
 
 
 def estimate(
@@ -49,7 +50,9 @@ def estimate(
     if others:
         advice = f"write {named.name} -p {model}" if is_file(model) else "name one"
         raise UsageError(f"{model} holds {len(others) + 1} models; to estimate one, {advice}")
-    search = Search(registry, named, settings, jobs, executor)
+    pool = choose_techniques(registry, listed(techniques))
+    courier = courier_for(registry, pool.values(), executor)
+    search = Search(registry, named, settings, jobs, executor, courier)
     with keep_workers():
         with progress_bar("comparing", progress):
             choice = choose(search, listed(techniques), target, budget, deadline)

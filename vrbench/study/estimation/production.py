@@ -40,7 +40,9 @@ class Production:
         self.seconds = (cell.run_seconds or _ORDER_SECONDS) * self.n / (cell.n or self.n)
 
     def finish(self, backend: Backend, bar: Advance) -> None:
-        schedule, wanted = Schedule(self.crossing, self.run, backend), self.first
+        assert self.search.courier
+        schedule = Schedule(self.crossing, self.run, backend, self.search.courier)
+        wanted = self.first
         while not self.done or (self.deadline.left > 0 and not self._is_reached(self._rung())):
             for record in schedule.extra(self.plan, self._orders(wanted - self.done, backend)):
                 (piece,) = record.slices
@@ -59,7 +61,9 @@ class Production:
         mean, reached = rung.mean, self._is_reached(rung)
         known = reached or (bool(mean.stderr) and not mean.is_lopsided)
         half = self.target.half_width(mean)
-        notes = []
+        assert self.search.courier
+        facts = self.search.courier.admitted[self.plan.name].facts
+        notes = [f"Warning: {each}." for each in facts.warnings]
         if not reached:
             excess = f"the interval is {figure(self.target.shortfall(mean))} times as wide as asked"
             why = excess if self._tells(rung) else "too few runs or hits for an interval to hold"

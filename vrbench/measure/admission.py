@@ -1,0 +1,272 @@
+"""Finding a route by which a model and its techniques reach a worker unchanged.
+
+A worker inspects the model. The same probes are then made at *home*, where the model was defined:
+in a throwaway fork of this process if there can be one, and otherwise in this process. A route is
+faithful if the responses agree, and so do the variables that the model can see, for a setting may
+bear only on outcomes that no probe meets.
+
+Each step is a generator that yields what to ask, and is sent the answer.
+"""
+
+from collections.abc import Generator
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeVar
+
+from vrbench.interface.techniques import Technique
+from vrbench.measure.courier import Courier, Terms, root
+from vrbench.measure.orders import Look, Parcel, Question, Route, Task
+from vrbench.measure.probes import all_agree
+from vrbench.measure.variables import Variables, differing
+from vrbench.records import CellPlan, Facts, Fault
+from vrbench.registry.files import within
+
+T = TypeVar("T")
+Steps = Generator[tuple[Parcel, Question], Look, T]
+
+_SLOW_SECONDS = 0.02  # beyond this for a probe, only the first is made at home and none by workers
+_QUICK_SECONDS = 0.002  # within this, workers make it after every task
+_FORK_SECONDS = 10.0  # for a fork to answer, beyond ten times what the worker took
+
+_REMEDY = (
+    "Put it in a file, with every setting that it depends on, and import that file or give its path"
+)
+_UNCHECKED = (
+    "one seed gives it different results, as a clock, racing threads or another program's own "
+    "seeds would; so its runs cannot be repeated, and a change to it may go unseen"
+)
+
+
+class _Inadmissible(Exception):
+    """The fault is the model's own, by whatever route."""
+
+    def __init__(self, fault: Fault) -> None:
+        self.fault = fault
+
+
+@dataclass
+class _Arrival:
+    route: Route
+    look: Look
+    problem: str = ""  # why the model must not travel this way
+    warnings: list[str] = field(default_factory=list)
+    is_doubtful: bool = False
+    refused: dict[str, Fault] = field(default_factory=dict)
+
+    @property
+    def demerit(self) -> tuple[bool, int, bool]:
+        return bool(self.problem), len(self.refused), self.is_doubtful
+
+
+class Admission:
+    def __init__(self, courier: Courier, name: str, model: object) -> None:
+        self._courier, self._name, self._model = courier, name, model
+        self._techniques = [t for t in courier.techniques.values() if not t.obstacle(model)]
+        self._facts = Facts(name)
+        self._homes: dict[object, Look] = {}
+        self._dead: dict[str, Fault] = {}  # techniques that crashed or hung, and so need not again
+        self._evaluations = 0
+
+    def steps(self) -> Steps[Terms]:
+        try:
+            arrival = yield from self._best_arrival()
+        except _Inadmissible as error:
+            return Terms("import", Facts(self._name, fault=error.fault))
+        look, warnings = arrival.look, (*arrival.look.facts.warnings, *arrival.warnings)
+        files = {k: v for home in self._homes.values() for k, v in home.facts.data_files.items()}
+        facts = replace(
+            look.facts, warnings=warnings, data_files=files, evaluations=self._evaluations
+        )
+        is_checked = facts.responses and (
+            look.seconds < _SLOW_SECONDS or not self._courier.is_local
+        )
+        expected = facts.responses[0] if is_checked else ()
+        is_quick = look.seconds < _QUICK_SECONDS
+        return Terms(
+            arrival.route, facts, look.lasting, expected, is_quick, arrival.refused | self._dead
+        )
+
+    def _best_arrival(self) -> Steps[_Arrival]:
+        arrivals = []
+        routes: tuple[Route, ...] = ("import", "fork", "value")
+        for route in routes:
+            if route != "fork" or (self._courier.is_local and self._courier.can_fork):
+                arrivals.append((yield from self._arrive(route)))
+                if not any(arrivals[-1].demerit):
+                    break
+        best = min(arrivals, key=lambda arrival: arrival.demerit)
+        if best.problem:
+            message = f"it cannot be sent to a worker unchanged: {best.problem}. {_REMEDY}"
+            raise _Inadmissible(Fault("error", message))
+        return best
+
+    def _arrive(self, route: Route) -> Steps[_Arrival]:
+        question = Question(
+            "inspect", techniques=tuple(self._task(t, route) for t in self._techniques)
+        )
+        look = yield from self._ask(route, question)
+        if look.fault:
+            if look.has_died and route != "fork":
+                raise _Inadmissible(look.fault)
+            home = yield from self._at_home(Question("inspect"), look)
+            if home.fault:
+                raise _Inadmissible(home.fault)
+            return _Arrival(route, look, f"there it fails ({look.fault.message.rstrip('.')})")
+        arrival = _Arrival(route, look)
+        if look.is_repeatable:
+            yield from self._compare_with_home(arrival)
+        else:
+            yield from self._tell_state_from_chance(arrival)
+        if not arrival.problem and route != "fork":
+            for technique in self._techniques:
+                yield from self._check_technique(technique, arrival)
+        return arrival
+
+    def _compare_with_home(self, arrival: _Arrival) -> Steps[None]:
+        look = arrival.look
+        count = 1 if look.seconds > _SLOW_SECONDS else len(look.responses)
+        home = yield from self._at_home(Question("respond", count), look)
+        if home.fault:
+            raise _Inadmissible(home.fault)
+        agrees = all_agree(look.responses, home.responses)
+        if arrival.route == "fork":  # a copy cannot differ, so the worker's repeats were luck
+            if not agrees:
+                arrival.look = _unrepeatable(look)
+                arrival.warnings.append(_UNCHECKED)
+            return
+        names = self._differing(self._model, look)
+        if agrees and not names:
+            return
+        twin = yield from self._twin(arrival.route, look)
+        if self._is_its_own_file(look, twin):
+            return
+        if agrees and look.is_telling:  # such as a scratch folder, which each import makes anew
+            names = [
+                name for name in names if name not in differing(look.variables, twin.variables)
+            ]
+        _object(arrival, agrees, names, look.is_telling)
+
+    def _tell_state_from_chance(self, arrival: _Arrival) -> Steps[None]:
+        """State makes two new processes go wrong alike; seeds of the model's own do not."""
+        first = arrival.look
+        if not first.was_fresh:
+            first = yield from self._twin(arrival.route, first)
+        second = yield from self._twin(arrival.route, first)
+        names = [] if arrival.route == "fork" else self._differing(self._model, arrival.look)
+        names = [name for name in names if name not in differing(first.variables, second.variables)]
+        is_alike = len(first.history) == len(second.history) > 0 and not first.has_threads
+        if names and not self._courier.has_several_files:
+            _object(arrival, True, names, is_telling=False)
+        elif is_alike and all_agree(first.history, second.history):
+            raise _Inadmissible(_keeps_state(first.state or arrival.look.state))
+        else:
+            state = f"; make sure that {first.state} carries nothing over" if first.state else ""
+            arrival.warnings.append(_UNCHECKED + state)
+
+    def _check_technique(self, technique: Technique, arrival: _Arrival) -> Steps[None]:
+        """One smallest run, unless it is installed code that arrived with the same fingerprint."""
+        name, route = technique.name, arrival.route
+        packed = self._courier.packed_technique(technique, "import")
+        is_same = arrival.look.fingerprints.get(name) == self._courier.fingerprint(technique)
+        if name in self._dead or (is_same and not (packed.modules or packed.has_copies)):
+            return
+        question = Question("try", techniques=(self._task(technique, route),))
+        look = yield from self._ask(route, question, arrival.look)
+        if look.fault and look.has_died:
+            self._dead[name] = look.fault
+            return
+        at_home = Question("try", techniques=(self._task(technique, "fork"),))
+        home = yield from self._at_home(at_home, replace(look, lasting=arrival.look.lasting))
+        if home.fault:
+            if home.has_died:
+                self._dead[name] = home.fault
+            return  # its own cell will say what is wrong
+        trial = _Arrival(
+            route, look, f"there it fails ({look.fault.message})" if look.fault else ""
+        )
+        if not look.fault:
+            agrees = all_agree(look.responses, home.responses)
+            if not agrees:  # which means nothing, if it does not agree with itself
+                again = yield from self._ask(route, question, arrival.look)
+                agrees = not all_agree(look.responses, again.responses)
+            _object(trial, agrees, self._differing(technique, look), look.is_telling)
+        arrival.is_doubtful |= trial.is_doubtful
+        arrival.warnings += [f"for {name}, {each}" for each in trial.warnings]
+        if trial.problem:
+            message = f"it cannot be sent to a worker unchanged: {trial.problem}. {_REMEDY}"
+            arrival.refused[name] = Fault("error", message)
+
+    def _is_its_own_file(self, look: Look, twin: Look) -> bool:
+        """Of several files, one may have changed a setting here. Alone, each is as written."""
+        is_steady = not twin.fault and all_agree(look.responses, twin.responses)
+        return self._courier.has_several_files and bool(root(self._model)) and is_steady
+
+    def _differing(self, thing: object, look: Look) -> list[str]:
+        folder = root(self._model)
+        with within(Path(folder)) if folder else nullcontext():
+            return differing(look.variables, Variables.of(thing).digests)
+
+    def _twin(self, route: Route, look: Look) -> Steps[Look]:
+        return self._ask(route, Question("inspect", len(look.history), is_fresh=True))
+
+    def _at_home(self, question: Question, away: Look) -> Steps[Look]:
+        key = question, away.lasting
+        if key not in self._homes:
+            self._homes[key] = yield from self._ask_home(question, away)
+        return self._homes[key]
+
+    def _ask_home(self, question: Question, away: Look) -> Steps[Look]:
+        """A fork has no threads or connections, so a failure there may not be the model's."""
+        if not self._courier.can_fork:
+            return (yield from self._ask("here", question, away))
+        patience = None if away.fault else _FORK_SECONDS + 10 * away.seconds * (question.count or 1)
+        fork = yield from self._ask(
+            "fork", replace(question, is_fresh=True, patience=patience), away
+        )
+        if not fork.fault or (
+            away.fault and (fork.has_died or fork.fault.message == away.fault.message)
+        ):
+            return fork
+        here = yield from self._ask("here", question, away)
+        self._courier.can_fork = bool(here.fault)
+        return here
+
+    def _ask(self, route: Route, question: Question, known: Look | None = None) -> Steps[Look]:
+        terms = Terms(route, self._facts, known.lasting if known else ())
+        look = yield self._courier.parcel(self._name, self._model, terms), question
+        self._evaluations += look.facts.evaluations
+        return look
+
+    def _task(self, technique: Technique, route: Route) -> Task:
+        cell = CellPlan(technique.name, "unbiased", technique.min_n, technique.min_n)
+        return Task(cell, self._courier.packed_technique(technique, route).code)
+
+
+def _object(arrival: _Arrival, agrees: bool, names: list[str], is_telling: bool) -> None:
+    """A variable that differs is a doubt if telling responses agree, and otherwise a problem."""
+    cause = f"`{names[0].removeprefix('model.')}` has another value there" if names else ""
+    if not agrees:
+        arrival.problem = ", and ".join(filter(None, [cause, "the same seeds give other results"]))
+    elif names and not is_telling:
+        arrival.problem = cause
+    elif names:
+        arrival.is_doubtful = True
+        arrival.warnings.append(
+            f"in the workers, {cause.removesuffix(' there')}, though the few "
+            f"results that were compared agree. {_REMEDY}"
+        )
+
+
+def _unrepeatable(look: Look) -> Look:
+    return replace(look, facts=replace(look.facts, responses=(), is_seeded=False))
+
+
+def _keeps_state(variable: str) -> Fault:
+    where = f" in {variable}" if variable else ""
+    return Fault(
+        "error",
+        f"the model keeps state from one replication to the next{where}: one seed, run twice, "
+        "gives two results. Its replications are not independent, so no interval holds. Build "
+        "whatever it changes inside the replication, and seed it from `rng`",
+    )

@@ -1,0 +1,173 @@
+"""Inside a worker: a first look at a model, in as few evaluations as will do.
+
+Probes run in the order 0, 1, 0, 2, 1, 3, 2, ..., so that each is made twice, after different ones.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from vrbench.capture.generators import NUMPY_GLOBAL, PYTHON_GLOBAL, get_state
+from vrbench.errors import ShapeError, UsageError
+from vrbench.measure import mistakes
+from vrbench.measure.orders import Groups, Look
+from vrbench.measure.probes import Lasting, Probe, Prober, agree, systems, takes_rows
+from vrbench.measure.variables import Variables, differing
+from vrbench.records import Facts, Responses
+
+# How many evaluations, and how many seconds they may take. Only the fewest are made of a slow
+# model. State can hide for a while, as a queue that happens to be left empty does, so a variable
+# that is seen to change earns more.
+_FEWEST = 5
+_USUAL, _USUAL_SECONDS = 13, 0.1
+_SUSPICIOUS, _SUSPICIOUS_SECONDS = 41, 2.0
+_SPLIT_PROBES = (0, 2)  # those that are also made in halves
+_ROW_TOLERANCE = 0.01  # of the spread: a solver may iterate until all of its rows have converged
+
+
+class Inspection:
+    """`tick` is called after each evaluation, for the watchdog."""
+
+    def __init__(self, name: str, model: Any, tick: Callable[[], None]) -> None:
+        self._name, self._model, self._tick = name, model, tick
+        self._prober = Prober(model)
+        self._variables = Variables.of(model)
+        self._changed: list[str] = []
+        self._has_threads = False
+        self._begin()
+
+    def look(self, count: int | None) -> Look:
+        """With a `count`, make just that many evaluations, so as to repeat another look."""
+        while not self._is_done(count):
+            self._step()
+        self._note_variables()
+        probes = list(self._probes.values())
+        warnings = mistakes.fixed_seeds(self._model, probes)
+        warnings += mistakes.zero_one_margins(self._model, probes)
+        if self._is_repeatable and not self._rows_agree and not self._draws_aside():
+            raise mistakes.dependent_rows(self._model)
+        if count is None and not takes_rows(self._model):
+            self._inspect_systems()
+        return self._report(tuple(warnings))
+
+    def _begin(self) -> None:
+        self._history: list[Responses] = []
+        self._probes: dict[int, Probe] = {}
+        self._is_repeatable = self._rows_agree = True
+        self._seconds: list[float] = []  # for each row, in each evaluation
+
+    def _is_done(self, count: int | None) -> bool:
+        made = len(self._history)
+        if count is not None:
+            return made >= count
+        if made < self._fewest():
+            return False
+        if made in (_FEWEST, _USUAL):
+            self._note_variables()
+        most, seconds = (
+            (_SUSPICIOUS, _SUSPICIOUS_SECONDS) if self._changed else (_USUAL, _USUAL_SECONDS)
+        )
+        forecast = min(self._seconds) * self._prober.rows(2) * (made + 3)
+        return made >= most or forecast > seconds or not self._is_repeatable
+
+    def _fewest(self) -> int:
+        """Rows that agree with their halves have been repeated already."""
+        first = self._probes.get(0)
+        if first is None or not takes_rows(self._model) or not self._rows_agree:
+            return _FEWEST
+        return _FEWEST if self._changed or self._draws_aside() else 1
+
+    def _step(self) -> None:
+        made = len(self._history)
+        number = (made + 1) // 2 if made % 2 or not made else made // 2 - 1
+        idle = self._idle_generators()
+        probe = self._evaluate(self._prober.probe, number)
+        if not made:
+            self._note_variables()
+        if self._adopt([name for name, state in idle.items() if self._has_moved(name, state)]):
+            return self._begin()
+        self._history.append(probe.responses)
+        first = self._probes.setdefault(number, probe)
+        self._is_repeatable &= agree(first.responses, probe.responses)
+        if first is probe and number in _SPLIT_PROBES and takes_rows(self._model):
+            halves = self._evaluate(self._prober.in_halves, number)
+            self._rows_agree &= agree(probe.responses, halves.responses, _ROW_TOLERANCE)
+        return None
+
+    def _evaluate(self, make: Callable[[int], Probe], number: int) -> Probe:
+        try:
+            probe = make(number)
+        except Exception as error:
+            if isinstance(error, ShapeError) or not isinstance(error, UsageError):
+                for system in systems(self._model) if not self._history else ():
+                    if explained := mistakes.scalar_function(system, error):
+                        raise explained from error
+            raise
+        self._seconds.append(probe.seconds / self._prober.rows(number))
+        self._has_threads |= probe.has_threads
+        self._tick()
+        return probe
+
+    def _note_variables(self) -> None:
+        before, self._variables = self._variables, Variables.of(self._model)
+        self._changed += differing(before.digests, self._variables.digests)
+
+    def _idle_generators(self) -> dict[str, tuple[object, bytes]]:
+        """Those that the model can reach but has not been seen to draw from, with their states."""
+        found, lasting = self._variables.generators, self._prober.lasting.generators
+        return {k: (v, get_state(v)) for k, v in found.items() if k not in lasting}
+
+    def _has_moved(self, name: str, before: tuple[object, bytes]) -> bool:
+        now = self._variables.generators.get(name)
+        return now is before[0] and now is not None and get_state(now) != before[1]
+
+    def _adopt(self, names: list[str]) -> bool:
+        """Seed these from now on. Two that have kept in step so far share their seeds."""
+        in_step: dict[bytes, tuple[str, ...]] = {}
+        for name in names:
+            state = get_state(self._variables.generators[name])
+            in_step[state] = (*in_step.get(state, ()), name)
+        if names:
+            groups: Groups = (*self._prober.lasting.groups, *in_step.values())
+            self._prober.lasting = Lasting(groups, self._variables.generators)
+        return bool(names)
+
+    def _draws_aside(self) -> bool:
+        """Whether a function of rows has random numbers of its own, dealt out by position."""
+        return any(each.is_used for each in self._probes[0].watch.seedings)
+
+    def _inspect_systems(self) -> None:
+        """A difference shows the state and seeds of its systems, but not their rows."""
+        for system in filter(takes_rows, systems(self._model)):
+            inner = Inspection(self._name, system, self._tick).look(None)
+            self._prober.evaluations += inner.facts.evaluations
+
+    def _report(self, warnings: tuple[str, ...]) -> Look:
+        probes = list(self._probes.values())
+        used = [s.generator for probe in probes for s in probe.watch.seedings if s.is_used]
+        values = [x for probe in probes for x in probe.responses if x is not None]
+        is_telling = len({x for x in values if x % 1}) > 1
+        is_steady = self._is_repeatable and not self._has_threads
+        is_checkable = is_steady and (is_telling or bool(used) or takes_rows(self._model))
+        facts = Facts(
+            self._name,
+            global_rng=any(each is PYTHON_GLOBAL or each is NUMPY_GLOBAL for each in used),
+            warnings=warnings,
+            responses=tuple(probe.responses for probe in probes) if is_checkable else (),
+            is_seeded=is_checkable and not any(probe.watch.took_entropy for probe in probes),
+            evaluations=self._prober.evaluations,
+        )
+        steady = {k: v for k, v in self._variables.digests.items() if k not in self._changed}
+        return Look(
+            facts,
+            history=tuple(self._history),
+            responses=tuple(probe.responses for probe in probes),
+            is_repeatable=self._is_repeatable,
+            is_telling=is_telling and self._is_repeatable,
+            has_threads=self._has_threads,
+            lasting=self._prober.lasting.groups,
+            variables=steady,
+            state=" and ".join(
+                map(self._variables.describe, list(dict.fromkeys(self._changed))[:2])
+            ),
+            seconds=min(self._seconds) * self._prober.rows(0),
+        )

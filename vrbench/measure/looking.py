@@ -1,0 +1,160 @@
+"""Answering a question about a model: in a worker, or where the model was defined."""
+
+import io
+import os
+import pickle
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, redirect_stderr, redirect_stdout, suppress
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, Literal
+
+from vrbench.capture.generators import get_state, set_state
+from vrbench.errors import NotApplicable, UsageError, describe
+from vrbench.interface.models import truth_of
+from vrbench.measure.inspection import Inspection
+from vrbench.measure.mistakes import FRAMEWORK
+from vrbench.measure.orders import Look, Order
+from vrbench.measure.probes import Lasting, Prober
+from vrbench.measure.seeds import generator
+from vrbench.measure.starting import UNDISTURBED
+from vrbench.measure.unpacking import Refused, load
+from vrbench.measure.variables import Variables, differing
+from vrbench.plan.fingerprint import digest_file, fingerprint
+from vrbench.records import Facts, Fault
+from vrbench.registry.files import within
+from vrbench.registry.origins import is_installed
+
+SET_UP_SECONDS = 120.0  # to import a plugin, or to compute an exact value
+FIRST_RUN_SECONDS = 5.0  # more than the timeout, for imports that a first run sets off
+
+Allow = Callable[[float], None]  # the watchdog: so many seconds from now, beyond the timeout
+
+_CODE = (".py", ".pyc", ".nbi", ".nbc", ".so")
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/")
+
+
+def answer(order: Order, model: Any, allow: Allow) -> Look:
+    assert order.question
+    allow(FIRST_RUN_SECONDS)
+    return {"inspect": _inspect, "respond": _respond, "try": _try}[order.question.kind](
+        order, model, allow
+    )
+
+
+def answer_here(order: Order) -> Look:
+    """In this process, leaving its generators as they were. Nothing guards against a hang."""
+    try:
+        with UNDISTURBED, _quietly(), ExitStack() as stack:
+            if order.parcel.root:
+                stack.enter_context(within(Path(order.parcel.root)))
+            model = pickle.loads(order.parcel.code)
+            for each in Lasting.find(model, order.parcel.lasting).generators.values():
+                stack.callback(set_state, each, get_state(each))
+            return answer(order, model, lambda _: None)
+    except (Exception, SystemExit) as error:
+        return Look(Facts(order.model, fault=fault_of(error, order)))
+
+
+def fault_of(error: BaseException, order: Order) -> Fault:
+    if isinstance(error, Refused):
+        return error.fault
+    if isinstance(error, NotApplicable) and order.phase == "pilot":
+        return Fault("skip", str(error))
+    report = traceback.TracebackException.from_exception(error)
+    report.stack[:] = [f for f in report.stack if not f.filename.startswith(FRAMEWORK)]
+    kind: Literal["misuse", "error"] = "misuse" if isinstance(error, UsageError) else "error"
+    message = f"called sys.exit({error.code!r})" if isinstance(error, SystemExit) else ""
+    return Fault(kind, message or describe(error)[:600], "".join(report.format()))
+
+
+def _inspect(order: Order, model: Any, allow: Allow) -> Look:
+    assert order.question
+    inspection = Inspection(order.model, model, lambda: allow(FIRST_RUN_SECONDS))
+    look = inspection.look(order.question.count)
+    allow(SET_UP_SECONDS)
+    digests = {task.cell.technique: _fingerprint(task.code) for task in order.question.techniques}
+    facts = look.facts
+    if order.question.count is None and (truth := truth_of(model)) is not None:
+        value, stderr = float(truth.value), float(truth.stderr)
+        facts = replace(facts, truth=value, truth_stderr=stderr, source=str(truth.source))
+    return replace(look, facts=facts, fingerprints=digests)
+
+
+@lru_cache(maxsize=256)
+def _fingerprint(code: bytes) -> str:
+    with suppress(Exception):
+        return fingerprint(load(code))
+    return ""
+
+
+def _respond(order: Order, model: Any, allow: Allow) -> Look:
+    assert order.question and order.question.count
+    prober, responses = Prober(model, order.parcel.lasting), []
+    files = _files_read() if order.parcel.route == "fork" else []
+    prober.settle()
+    for number in range(order.question.count):
+        responses.append(prober.probe(number).responses)
+        allow(FIRST_RUN_SECONDS)
+    digests = {_from(order.folder, path): digest_file(path) for path in dict.fromkeys(files)}
+    facts = Facts(order.model, data_files=digests, evaluations=prober.evaluations)
+    return Look(facts, responses=tuple(responses))
+
+
+def _try(order: Order, model: Any, allow: Allow) -> Look:
+    assert order.question
+    (task,) = order.question.techniques
+    allow(SET_UP_SECONDS)
+    technique, prober = load(task.code), Prober(model, order.parcel.lasting)
+    allow(FIRST_RUN_SECONDS)
+    prober.settle()
+    before, n = Variables.of(technique).digests, task.cell.min_n
+    probe = prober.seeded(0, lambda: float(technique.run(model, n, generator("probe")).value))
+    after = Variables.of(technique).digests
+    changed = differing(before, after)
+    return Look(
+        Facts(order.model, evaluations=prober.evaluations + n),
+        responses=(probe.responses,),
+        is_telling=bool((probe.responses[0] or 0) % 1),
+        variables={name: digest for name, digest in after.items() if name not in changed},
+        seconds=probe.seconds,
+    )
+
+
+def _files_read() -> list[str]:
+    """A list that gains each data file opened from now on, if it was written before now.
+
+    The hook slows all later work and cannot be removed, so it is for a throwaway process.
+    """
+    paths: list[str] = []
+    start = time.time()
+
+    def notice(event: str, arguments: tuple[Any, ...]) -> None:
+        if event == "open" and not isinstance(arguments[0], int):
+            path, is_written = os.path.abspath(os.fsdecode(arguments[0])), arguments[2] & 3
+            if is_written or path.endswith(_CODE) or path.startswith(_SYSTEM) or is_installed(path):
+                return
+            if os.path.isfile(path) and os.path.getmtime(path) < start - 0.02:
+                paths.append(path)
+
+    sys.addaudithook(notice)
+    return paths
+
+
+def _from(folder: str, path: str) -> str:
+    """Relative if it lies inside, so that a project may move."""
+    return str(Path(path).relative_to(folder)) if Path(path).is_relative_to(folder) else path
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    stdin, sys.stdin = sys.stdin, io.StringIO()
+    try:
+        with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):
+            yield
+    finally:
+        sys.stdin = stdin

@@ -1,0 +1,186 @@
+"""Probes: small evaluations of a model, numbered, with every seed that can be reached fixed.
+
+A probe's number alone decides its seeds. So it gives the same responses in any process, and on any
+later day, for as long as the model is the same. Stored runs hold them: what a probe computes must
+not change.
+"""
+
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vrbench.capture.generators import AnyGenerator, global_generators, reseed
+from vrbench.capture.seeding import Watch, watching
+from vrbench.interface.capabilities import LimitState, Streamed, UnitCube, has
+from vrbench.interface.models import checked, checked_margin
+from vrbench.interface.simulation import Simulation
+from vrbench.kit.compiled import Array
+from vrbench.kit.normal import normal_quantile
+from vrbench.kit.streams import Streams, uniforms
+from vrbench.measure.orders import Groups
+from vrbench.measure.seeds import generator, integer
+from vrbench.measure.variables import Variables
+from vrbench.records import Responses
+
+_FEW_ROWS, _MANY_ROWS = 5, 32  # in the first two probes, which any model must afford; in the rest
+_PLAIN_PROBE = 3  # this one calls `sample`, whatever else the model can do
+_MOST_KEPT = 64  # responses of one probe
+
+
+@dataclass(frozen=True)
+class Probe:
+    responses: Responses
+    watch: Watch
+    has_threads: bool
+    seconds: float
+
+
+class Lasting:
+    """The generators that outlive a replication: the global ones, and those named in `groups`.
+
+    Every worker would find them in one state, if a file seeds them as it is imported. Seeding them
+    again between replications changes no law, and puts them under the root seed.
+    """
+
+    def __init__(
+        self, groups: Groups = (), known: Mapping[str, AnyGenerator] | None = None
+    ) -> None:
+        self.groups, self.generators = groups, global_generators()
+        self._labels = {name: name for name in self.generators}
+        for group in groups:
+            for name in set(group) & (known or {}).keys():
+                self.generators[name], self._labels[name] = (known or {})[name], group[0]
+
+    @staticmethod
+    def find(model: object, groups: Groups) -> "Lasting":
+        return Lasting(groups, Variables.of(model).generators if groups else None)
+
+    @property
+    def is_whole(self) -> bool:
+        """False while the model has yet to make one of them."""
+        return all(name in self.generators for group in self.groups for name in group)
+
+    def reseed(self, *names: object) -> None:
+        for name, each in self.generators.items():
+            reseed(each, integer(*names, self._labels[name]))
+
+
+class Prober:
+    """Evaluates one model. `evaluations` counts its replications, or rows."""
+
+    def __init__(self, model: Any, groups: Groups = ()) -> None:
+        self.model, self.evaluations = model, 0
+        self.lasting = Lasting.find(model, groups)
+
+    def settle(self) -> None:
+        """Find the generators that the model makes on its first use, and then keeps."""
+        if not self.lasting.is_whole:
+            self.probe(0)
+            self.lasting = Lasting.find(self.model, self.lasting.groups)
+
+    def rows(self, number: int) -> int:
+        if any(isinstance(each, Simulation) for each in systems(self.model)):
+            return 1
+        rows = _FEW_ROWS if number < 2 else _MANY_ROWS
+        return rows + 2 * (rows == getattr(self.model, "dim", 0))  # or rows could pass for columns
+
+    def probe(self, number: int) -> Probe:
+        rows, rng = self.rows(number), generator("probe", number)
+        self.evaluations += rows
+        if number == _PLAIN_PROBE or not takes_rows(self.model):
+            return self.seeded(
+                number, lambda: checked(self.model, self.model.sample(rows, rng), rows)
+            )
+        u = points(self.model, rows, number)
+        return self.seeded(number, lambda: respond(self.model, u))
+
+    def in_halves(self, number: int) -> Probe:
+        """The same rows in two calls, the later ones first."""
+        u = points(self.model, self.rows(number), number)
+        self.evaluations += len(u)
+
+        def halves() -> Array:
+            later, earlier = (respond(self.model, part) for part in np.array_split(u, 2)[::-1])
+            return np.concatenate([earlier, later])
+
+        return self.seeded(number, halves)
+
+    def seeded(self, number: int, evaluate: Callable[[], Any]) -> Probe:
+        self.lasting.reseed("probe", number)
+        with _noticing_threads() as threads, watching(integer("entropy", number)) as watch:
+            for each in self.lasting.generators.values():
+                watch.open(each, None)
+            start = time.perf_counter()
+            values = np.ravel(evaluate())[:_MOST_KEPT].tolist()
+            seconds = time.perf_counter() - start
+        responses = tuple(x if math.isfinite(x) else None for x in values)
+        return Probe(responses, watch, bool(threads), seconds)
+
+
+def systems(model: Any) -> list[Any]:
+    """The model, or the models that it is a difference or ratio of."""
+    parts = getattr(model, "systems", None)
+    return (
+        [each for part in parts for each in systems(part)] if isinstance(parts, tuple) else [model]
+    )
+
+
+def takes_rows(model: object) -> bool:
+    """Whether one call computes many replications from rows of uniforms."""
+    return has(model, UnitCube | Streamed) and not isinstance(model, Simulation)
+
+
+def points(model: Any, rows: int, number: int) -> Array:
+    return uniforms(generator("probe", number), rows, model.dim if has(model, UnitCube) else 1)
+
+
+def respond(model: Any, u: Array) -> Array:
+    """A limit state gives its margins, for nearly all of its responses are 0."""
+    u = np.array(u, order="F")
+    if has(model, LimitState):
+        return checked_margin(model, model.margin(normal_quantile(u)), len(u))
+    if has(model, UnitCube):
+        return checked(model, model.response(u), len(u))
+    return checked(model, model.simulate(Streams.from_uniforms(model.streams, u)), len(u))
+
+
+def agree(first: Responses, second: Responses, share: float = 1e-6) -> bool:
+    """To within a share of their spread, or of the only one; sums round differently by machine."""
+    a, b = np.array(first, float), np.array(second, float)
+    if a.shape != b.shape or (np.isnan(a) != np.isnan(b)).any():
+        return False
+    a, b = a[~np.isnan(a)], b[~np.isnan(b)]
+    if not len(a):
+        return True
+    size = np.abs(a).max()
+    allowed = share * np.ptp(a) + 1e-12 * size if len(a) > 1 else 1e-9 * size
+    return bool(np.abs(a - b).max() <= allowed)
+
+
+def all_agree(first: Sequence[Responses], second: Sequence[Responses]) -> bool:
+    """As far as both go."""
+    return all(map(agree, first, second))
+
+
+@contextmanager
+def _noticing_threads() -> Iterator[list[int]]:
+    """Threads that share a generator take its draws in an order that no seed fixes."""
+    started: list[int] = []
+    previous = threading.gettrace()
+
+    def notice(*_: object) -> None:
+        started.append(threading.get_ident())
+        sys.settrace(previous)
+
+    threading.settrace(notice)
+    try:
+        yield started
+    finally:
+        threading.settrace(previous)

@@ -1,0 +1,94 @@
+"""Making sure, by running them, that a stored run's models and techniques have not changed.
+
+Fingerprints read code, and so miss a library's setting or a file that the model opens for itself.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from vrbench.errors import UsageError
+from vrbench.measure.probes import all_agree
+from vrbench.measure.schedule import Schedule
+from vrbench.plan.fingerprint import digest_file, is_first_edition
+from vrbench.records import Batch, Facts, Plan, Round, Run, Slice
+
+_LONGEST_REPEAT = 1.0  # seconds for a run, where the stored probes vouch for the model already
+
+
+def has_changed(things: Sequence[str]) -> UsageError:
+    return UsageError(
+        f"the code or data of {', '.join(things[:5])} has changed since this run was stored, "
+        "and two versions are never mixed. Restore it, or start a new run."
+    )
+
+
+def shares_rng(plan: Plan) -> bool:
+    """Whether it is from when a simulation's plain replications drew from one generator in turn."""
+    return any(is_first_edition(model.fingerprint) for model in plan.models)
+
+
+def refuse_changes(stored: Run, found: Sequence[Facts], schedule: Schedule) -> None:
+    pairs = [(stored.facts[now.model], now) for now in found if now.model in stored.facts]
+    for then, now in pairs:
+        if now.fault and not then.fault:
+            raise UsageError(f"the run cannot go on with {now.model}: {now.fault.message}")
+    changed = [change for then, now in pairs if (change := _change(then, now))]
+    rounds = {now.model: _repeatable(stored, then, now, schedule) for then, now in pairs}
+    rounds = {name: each for name, each in rounds.items() if each.slices and not changed}
+    if changed := changed or _unrepeated(rounds, schedule):
+        raise has_changed(changed)
+
+
+def _change(then: Facts, now: Facts) -> str:
+    for path, digest in then.data_files.items():
+        if digest_file(path) != digest:
+            return f"model {now.model!r} (it reads {path})"
+    if then.responses and not all_agree(then.responses, now.responses):
+        return f"model {now.model!r} (the same seeds give other responses)"
+    return ""
+
+
+def _repeatable(stored: Run, then: Facts, now: Facts, schedule: Schedule) -> Round:
+    """The first stored round, with those slices whose first run a seed should bring back."""
+    first = next(iter(stored.rounds(now.model, "main").values()), Round(now.model, "main", 0, ()))
+    is_old = shares_rng(stored.plan)  # from when no seed governed the generators that last
+    if not now.is_seeded or (
+        is_old and (now.global_rng or schedule.courier.admitted[now.model].lasting)
+    ):
+        return replace(first, slices=())
+
+    def is_worth_it(each: Slice) -> bool:
+        if not each.batches or (is_old and each.global_rng):
+            return False
+        seconds = each.batches[0].wall / len(each.batches[0].values)
+        return seconds < _LONGEST_REPEAT or not then.responses
+
+    return replace(first, slices=tuple(filter(is_worth_it, first.slices)))
+
+
+def _unrepeated(rounds: dict[str, Round], schedule: Schedule) -> list[str]:
+    """The cells that now give another first run, and give that one twice."""
+    then = {(r.model, s.technique): s.batches[0] for r in rounds.values() for s in r.slices}
+    now = _first_runs(rounds, schedule)
+    odd = [cell for cell, value in now.items() if not _is_close(value, then[cell])]
+    again = _first_runs({model: rounds[model] for model, _ in odd}, schedule)
+    return [
+        f"{technique} on model {model!r} (the same seeds give another estimate)"
+        for model, technique in odd
+        if again.get((model, technique)) == now[model, technique]
+    ]
+
+
+def _first_runs(rounds: dict[str, Round], schedule: Schedule) -> dict[tuple[str, str], float]:
+    return {
+        (repeated.model, each.technique): float(each.batches[0].values[0])
+        for repeated in schedule.repeat(rounds)
+        for each in repeated.slices
+        if each.batches
+    }
+
+
+def _is_close(value: float, batch: Batch) -> bool:
+    """To the batch's first run. Sums round differently on another machine."""
+    stored, spread = batch.values[0], batch.values.max() - batch.values.min()
+    return bool(abs(value - stored) <= 1e-4 * spread + 1e-9 * abs(stored))
