@@ -31,6 +31,7 @@ def descend(margin: Margin, seeds: vb.Array) -> tuple[vb.Array, Mask]:
         if not onward.any():
             break
         moving, z, radius = moving[onward], z[onward], radius[onward]
+        feet = (normal * distance[:, None])[onward]
         rays = z[:, None] + _TURNS * (normal[onward] * radius[:, None] - z)[:, None]
         rays *= (radius[:, None] / length(rays))[..., None]
         fractions = _entry(margin, rays)
@@ -39,6 +40,10 @@ def descend(margin: Margin, seeds: vb.Array) -> tuple[vb.Array, Mask]:
         gained = radius**2 * (1 - best**2) > _LEAST_GAIN
         if not step:  # on a plane, one full turn is exact, however little it gains
             gained |= np.isfinite(fractions[:, 0])
+        # A half-space square to the point's own ray would leave likely failures outside it, and
+        # those get very large weights. The tangent plane leaves none, where the event is convex.
+        stalled = ~gained & confirmed[moving]
+        points[moving[stalled]] = feet[stalled]
         moving = moving[gained]
         points[moving] = nearer[gained]
         if not len(moving):
