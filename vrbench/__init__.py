@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from vrbench.errors import EstimationError as EstimationError
     from vrbench.errors import NotApplicable as NotApplicable
     from vrbench.errors import UsageError as UsageError
+    from vrbench.estimation import estimate as estimate
+    from vrbench.estimation.answer import Answer as Answer
     from vrbench.interface.capabilities import Conditional as Conditional
     from vrbench.interface.capabilities import Controlled as Controlled
     from vrbench.interface.capabilities import LimitState as LimitState
@@ -50,8 +52,6 @@ if TYPE_CHECKING:
     from vrbench.registry.pairs import ratio as ratio
     from vrbench.study.comparison import compare as compare
     from vrbench.study.conformance import check as check
-    from vrbench.study.estimation import estimate as estimate
-    from vrbench.study.estimation.answer import Answer as Answer
     from vrbench.study.results import Results as Results
 
 __version__ = "0.1.0"
@@ -74,8 +74,8 @@ _PUBLIC = {
     "registry.pairs": "difference ratio",
     "study.comparison": "compare",
     "study.conformance": "check",
-    "study.estimation": "estimate",
-    "study.estimation.answer": "Answer",
+    "estimation": "estimate",
+    "estimation.answer": "Answer",
     "study.results": "Results",
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names.split()}

@@ -45,6 +45,6 @@ def suggest(word: str, known: Iterable[str]) -> str:
 def describe(error: BaseException) -> str:
     """An exception on one line."""
     text = " ".join(str(error).split())
-    if isinstance(error, UsageError):
+    if isinstance(error, UsageError) or hasattr(error, "margins"):
         return text
     return f"{type(error).__name__}: {text}" if text else type(error).__name__

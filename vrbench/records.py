@@ -1,15 +1,19 @@
 """The plain data that passes from planning and measuring to storing and judging."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
 
 BASELINE = "crude"
+KEPT_EXTREMES = 1024  # of the responses, on each side, by which an estimate judges their tails
 
 Phase = Literal["pilot", "main", "confirm"]
+Cost = Literal["cpu", "wall", "evaluations"]  # what is scarce
+Memo = dict[str, list[float]]  # a pilot's calls of the model, by a digest of their arguments
+Groups = tuple[tuple[str, ...], ...]  # generators by name; those in a group draw in step
 Responses = tuple[float | None, ...]  # of one seeded evaluation; None where one is not finite
 
 
@@ -25,6 +29,9 @@ class Settings:
     timeout: float
     norm: float = 2.0
     rank_by: Literal["asymptotic", "budget"] = "asymptotic"
+    cost: Cost | None = None  # by default CPU time, or wall time for a model that waits
+    max_evaluations: int | None = None
+    is_budget_default: bool = False  # so that it may grow for a slow model
 
 
 @dataclass(frozen=True)
@@ -86,6 +93,12 @@ class Facts:
     data_files: dict[str, str] = field(default_factory=dict)  # that the probes read, with digests
     is_seeded: bool = False  # the root seed governs all of its draws
     evaluations: int = 0  # that looking took
+    seconds: float = 0.0  # the CPU time of one evaluation
+    wall: float = 0.0
+    waits: bool = False  # for something that is not charged to it as CPU time
+    cost: Cost = "cpu"  # what its cells are charged
+    budget: float | None = None  # for each of them, if that is not the run's
+    evaluation_seconds: float | None = None  # if set, sizes are planned as if each took this long
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +113,14 @@ class Batch:
     df: float | None = None  # this and the next two are medians over the runs
     ess: float | None = None
     weight_tail: float | None = None
+    evaluations: int | None = None
+    undefined: float = 0.0  # the probability of a NaN margin, as these runs estimate it
+    charged: float | None = None  # the seconds that count against the budget, if not CPU time
+
+    def cost(self, unit: Cost) -> float:
+        if unit == "evaluations":
+            return self.evaluations or self.n * len(self.values)
+        return self.wall if unit == "wall" else self.seconds
 
 
 @dataclass(frozen=True)
@@ -112,6 +133,7 @@ class Slice:
     used_rng: bool = True
     global_rng: bool = False
     fault: Fault | None = None
+    evaluations: int | None = None  # all of them, a first run's and repeated timings included
 
 
 @dataclass(frozen=True)
@@ -128,6 +150,106 @@ class Round:
 Record = Facts | Round
 
 
+@dataclass(frozen=True)
+class Job:
+    """Some observations for an estimate, to be made in one worker."""
+
+    number: int  # which names their seeds
+    stage: int
+    technique: str
+    size: int  # of each observation
+    count: int
+    least: int  # the size of a warm-up
+    in_units: bool  # an observation is a mean of independent units, and not a whole run
+    is_trial: bool
+    has_controls: bool
+    warms_up: bool
+    limit: float  # evaluations
+    seconds: float  # after which a trial may stop short
+    pilot_size: int = 0  # for the rewrites that are learnt once; 0 if there are none
+    memo: Memo | None = None
+
+
+def _no_rows() -> NDArray[np.float64]:
+    return np.empty((0, 0))
+
+
+def _none() -> NDArray[np.float64]:
+    return np.empty(0)
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """What a job observed."""
+
+    number: int
+    stage: int
+    technique: str
+    size: int
+    is_trial: bool = False
+    pilot_size: int = 0
+    limit: int | None = None
+    values: NDArray[np.float64] = field(default_factory=_no_rows)  # a row an observation
+    controls: NDArray[np.float64] = field(default_factory=_no_rows)  # likewise, of mean zero
+    evaluations: int = 0
+    seconds: float = 0.0
+    wall: float = 0.0
+    set_up_evaluations: int = 0  # for a pilot, a warm-up or finding streams
+    set_up_seconds: float = 0.0
+    highs: NDArray[np.float64] = field(default_factory=_none)  # the most extreme responses
+    lows: NDArray[np.float64] = field(default_factory=_none)
+    is_rewritten: bool = False
+    is_weighted: bool = False  # by a likelihood ratio
+    undefined: float = 0.0  # the probability of a NaN margin
+    design_points: NDArray[np.float64] = field(default_factory=_no_rows)  # as normals
+    design_inputs: NDArray[np.float64] = field(default_factory=_no_rows)  # in their own units
+    memo: Memo = field(default_factory=dict)
+    is_paused: bool = False  # in its pilot
+    fault: Fault | None = None
+
+    def cost(self, unit: Cost) -> float:
+        return {"cpu": self.seconds, "wall": self.wall, "evaluations": self.evaluations}[unit]
+
+    def set_up(self, unit: Cost) -> float:
+        if unit == "evaluations":
+            return self.set_up_evaluations
+        waited = self.set_up_evaluations * self.wall / max(self.evaluations, 1)
+        return max(self.set_up_seconds, waited * (unit == "wall"))
+
+    def without_extremes(self) -> "Outcome":
+        return replace(self, highs=np.empty(0), lows=np.empty(0))
+
+
+@dataclass(frozen=True)
+class EstimatePlan:
+    """Whose evaluations a stored estimate holds."""
+
+    facts: Facts
+    fingerprint: str
+    seed: int
+    lasting: Groups = ()
+    is_plain: bool = False  # it reached the workers by import, with none of the user's techniques
+    files: tuple[str, ...] = ()
+    folder: str = ""
+    created: str = ""
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """What one call of `estimate` asked for."""
+
+    techniques: tuple[str, ...]
+    rel_error: float | None
+    abs_error: float | None
+    confidence: float
+    max_seconds: float
+    max_evaluations: int | None
+    cost: str | None
+    budget: float | None
+    fingerprints: dict[str, str] = field(default_factory=dict)  # of the techniques
+    evaluations: int = 0  # that its look at the model took
+
+
 class Run:
     """A plan and all that has been measured for it."""
 
@@ -135,6 +257,7 @@ class Run:
         self.plan = plan
         self.records: list[Record] = []
         self.facts: dict[str, Facts] = {}
+        self.evaluations = 0
         self._rounds: dict[tuple[str, Phase], dict[int, Round]] = {}
         for record in records:
             self.add(record)
@@ -143,8 +266,18 @@ class Run:
         self.records.append(record)
         if isinstance(record, Facts):
             self.facts[record.model] = record
+            self.evaluations += record.evaluations
         else:
+            self.evaluations += sum(each.evaluations or 0 for each in record.slices)
             self._rounds.setdefault((record.model, record.phase), {})[record.index] = record
+
+    def settings_for(self, model: str) -> Settings:
+        """A slow model may have a larger budget than the run's, and more time for a run."""
+        settings, facts = self.plan.settings, self.facts.get(model)
+        if facts is None or facts.budget is None or settings.budget is None:
+            return settings
+        timeout = max(settings.timeout, 10 * facts.budget)
+        return replace(settings, budget=facts.budget, timeout=timeout)
 
     def rounds(self, model: str, phase: Phase) -> dict[int, Round]:
         """The finished rounds, in the order of their indices whatever the order they came in."""

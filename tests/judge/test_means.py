@@ -23,9 +23,9 @@ def test_a_difference_is_welchs():
 
 
 def test_only_the_side_short_of_the_tail_needs_more_evidence():
-    mean = Mean(0.0, 1.0, skew=0.1, df=30)
+    mean = Mean(0.0, 1.0, skew=0.2, df=30)
     assert mean.threshold(0.01, 1) == pytest.approx(stats.t.ppf(0.995, 30))
-    t, skew = -mean.threshold(0.01, -1), 0.2
+    t, skew = -mean.threshold(0.01, -1), 0.2 + (0.2 - 2 * 6**0.5 / 31)
     hall = t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6
     assert hall == pytest.approx(stats.t.ppf(0.005, 30))
 

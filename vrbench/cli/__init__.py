@@ -2,6 +2,7 @@
 
 import os
 import sys
+import time
 import warnings
 from collections.abc import Sequence
 from importlib import import_module
@@ -15,6 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         warnings.showwarning = lambda message, *_: say(f"warning: {message}")
         try:
             arguments = parse(sys.argv[1:] if argv is None else argv)
+            arguments.started = time.monotonic()  # a time limit covers the imports below too
             module, _, function = arguments.handler.partition(":")
             status: int = getattr(import_module(f"vrbench.cli.{module}"), function)(arguments)
             sys.stdout.flush()

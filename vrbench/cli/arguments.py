@@ -73,7 +73,12 @@ def _compare(parser: _Parser) -> None:
         "models", nargs="*", metavar="MODEL",
         help="a name, name[key=value|value,...], a glob or a FILE.py (default: all)",
     )  # fmt: skip
-    add("--budget", type=float, metavar="SECONDS", help="CPU seconds per cell (default: 1)")
+    add(
+        "--budget",
+        type=float,
+        metavar="SECONDS",
+        help="per cell (default: 1; more for a slow model)",
+    )
     add("--n", type=int, help="instead of a budget: the size of each run, a power of two")
     add("--runs", type=int, metavar="R", help="with --n: runs per cell (default: 64)")
     add("--seed", type=int, metavar="S", help="the root seed (default: a fresh one)")
@@ -105,9 +110,18 @@ def _estimate(parser: _Parser) -> None:
     add("--abs-error", type=float, metavar="E", help="the half-width wanted")
     add("--confidence", type=float, default=0.95, metavar="C", help="(default: 0.95)")
     add("--max-seconds", type=float, default=600.0, metavar="S", help="to wait (default: 600)")
-    add("--budget", type=float, metavar="SECONDS", help="per finalist of the comparison (0.2)")
+    add("--budget", type=float, metavar="SECONDS", help="at most, for a technique's first trial")
     add("--seed", type=int, metavar="S", help="the root seed (default: a fresh one)")
     add("--format", choices=("table", "json"), default="table")
+
+
+def _cost(parser: _Parser) -> None:
+    add = parser.add_argument
+    add(
+        "--cost", metavar="{cpu,wall,evaluations}",
+        help="what is scarce (default: cpu, or wall for a model that waits)",
+    )  # fmt: skip
+    add("--max-evaluations", type=int, metavar="N", help="a hard cap on the model's evaluations")
 
 
 def _new(parser: _Parser) -> None:
@@ -128,7 +142,7 @@ COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
     "compare": (
         "measuring:compare",
         "cross models with techniques, test for bias, and rank by efficiency",
-        (_compare, _techniques, _plugins, _combine, _ranking, _output, _workers, _store),
+        (_compare, _techniques, _plugins, _cost, _combine, _ranking, _output, _workers, _store),
     ),
     "list": ("listing:main", "show models and techniques, and which pair", (_list, _plugins)),
     "run": ("collections:main", "run exp_*.py collections through pytest", ()),
@@ -139,7 +153,7 @@ COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
     ),
     "resume": (
         "measuring:resume",
-        "finish an interrupted run",
+        "finish an interrupted run or estimate",
         (_stored_run, _plugins, _output, _workers),
     ),
     "replay": (
@@ -150,8 +164,8 @@ COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
     "diff": ("diffing:main", "show what changed between two stored runs", (_diff, _store)),
     "estimate": (
         "estimating:main",
-        "find the best technique, and run it to a target error",
-        (_estimate, _techniques, _plugins, _workers),
+        "answer to a target error, by the best technique worth finding",
+        (_estimate, _cost, _techniques, _plugins, _workers, _store),
     ),
     "new": ("scaffolding:main", "write an installable plugin package", (_new,)),
     "check": ("checking:main", "test a plugin's conformance", (_check, _plugins)),

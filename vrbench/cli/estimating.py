@@ -1,26 +1,61 @@
 """`vrbench estimate`: an answer to a given precision."""
 
 import json
+import os
 from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import chdir
+from pathlib import Path
+from typing import Any
 
 from vrbench.cli import say, show
-from vrbench.errors import EstimationError
+from vrbench.errors import EstimationError, UsageError
+from vrbench.estimation import estimate, keeping
+from vrbench.estimation.answer import Answer
 from vrbench.measure.backends import connect
+from vrbench.measure.schedule import COMMAND_START
 from vrbench.registry.plugins import installed
 from vrbench.report.data import FORMAT, strict
-from vrbench.study.estimation import estimate
-from vrbench.study.estimation.answer import Answer
+from vrbench.study import continuation
 
-_OPTIONS = ("rel_error", "abs_error", "confidence", "max_seconds", "budget", "seed", "jobs")
+_ASKED = (
+    "rel_error",
+    "abs_error",
+    "confidence",
+    "max_seconds",
+    "max_evaluations",
+    "cost",
+    "budget",
+)
 
 
 def main(args: Namespace) -> int:
-    options = {name: getattr(args, name) for name in _OPTIONS}
+    options = {name: getattr(args, name) for name in (*_ASKED, "seed", "store")}
+    return _run(args, args.model, args.technique, plugins=args.plugin, **options)
+
+
+def resume(path: Path, args: Namespace) -> int:
+    """The last request made of a stored estimate, again."""
+    if args.format not in (None, "table", "json") or args.output:
+        raise UsageError("an estimate is printed as a table or as json, to standard output")
+    kept = keeping.reopen(path)
+    kept.journal.close()
+    if not kept.attempts:
+        raise UsageError(f"{path} holds no evaluations; start the estimate again")
+    plan, last = kept.plan, kept.attempts[-1]
+    options = {name: getattr(last, name) for name in _ASKED}
+    given = [os.path.abspath(each) for each in args.plugin]
+    with chdir(continuation.workplace(plan)):
+        options |= {"plugins": continuation.plugin_files(plan, given), "store": path.parents[1]}
+        return _run(args, plan.facts.model, last.techniques, seed=plan.seed, **options)
+
+
+def _run(args: Namespace, model: str, techniques: Sequence[str], **options: Any) -> int:
+    token = COMMAND_START.set(args.started)
     try:
         with connect(args.scheduler, installed().hook) as executor:
-            answer = estimate(
-                args.model, args.technique, plugins=args.plugin, executor=executor, **options
-            )
+            options |= {"jobs": args.jobs, "executor": executor, "progress": True}
+            answer = estimate(model, techniques, **options)
     except EstimationError as error:
         say(f"error: {error}")
         return 1
@@ -28,11 +63,13 @@ def main(args: Namespace) -> int:
         for partial in interruption.args:
             _print(partial, args.format)
         raise
+    finally:
+        COMMAND_START.reset(token)
     _print(answer, args.format)
     return int(not answer.reached)
 
 
-def _print(answer: Answer, format: str) -> None:
+def _print(answer: Answer, format: str | None) -> None:
     if format == "json":
         show(json.dumps({"format": FORMAT, **strict(answer.as_dict())}, indent=2) + "\n")
         if answer.note:

@@ -8,14 +8,14 @@ from contextlib import chdir, closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from vrbench.cli import say, show
+from vrbench.cli import estimating, say, show
 from vrbench.errors import UsageError
 from vrbench.measure.backends import connect, keep_workers
 from vrbench.plan.settings import count_jobs, make_settings
 from vrbench.records import Run
 from vrbench.registry.plugins import Registry
 from vrbench.report.numbers import duration
-from vrbench.store import files
+from vrbench.store import estimates, files
 from vrbench.study import continuation
 from vrbench.study.comparison import prepare, registry_for
 from vrbench.study.results import Results, choose_format
@@ -34,6 +34,8 @@ def compare(args: Namespace) -> int:
         timeout=args.timeout,
         norm=2.0 if args.norm is None else args.norm,
         rank_by=args.rank_by or "asymptotic",
+        cost=args.cost,
+        max_evaluations=args.max_evaluations,
     )
     registry = registry_for(args.models, args.plugin)
     with _ready(args, registry) as executor:
@@ -56,7 +58,10 @@ def report(args: Namespace) -> int:
 
 
 def resume(args: Namespace) -> int:
-    journal, run = files.Journal.reopen(files.find(args.run, args.store).resolve())
+    path = estimates.find_either(args.run, args.store).resolve()
+    if estimates.is_estimate(path):
+        return estimating.resume(path, args)
+    journal, run = files.Journal.reopen(path)
     with closing(journal):
         if (results := Results(run)).complete:
             _check_output(args, None)
@@ -95,7 +100,7 @@ def _ready(args: Namespace, registry: Registry) -> Iterator[Any]:
 
 def _finish(session: Session, args: Namespace, executor: Any) -> int:
     journal = session.journal or files.Journal.create(args.store, session.run.plan)
-    session.journal = journal
+    session.journal, session.announce = journal, say
     jobs = None if executor else count_jobs(args.jobs)
     say(f"{_forecast(session.run, jobs)} Storing in {journal.path}")
     try:
@@ -117,6 +122,8 @@ def _forecast(run: Run, jobs: int | None) -> str:
         work = plan.size * settings.n * settings.runs
         guess = duration(_START_UP_SECONDS + work * 1e-6 / (jobs or 1))
         return f"{cells}, {work:,} replications: about {guess} if each takes a microsecond."
+    if settings.is_budget_default and (settings.cost == "evaluations" or settings.max_evaluations):
+        return f"{cells}, planned by counts of evaluations."
     left = sum(
         len(model.cells) * (1 - len(run.rounds(model.name, "main")) / settings.rounds)
         for model in plan.models

@@ -98,15 +98,31 @@ class MarginFunction(InputFunction):
     """A margin to failure; the response is 1 where it is at most 0."""
 
     indicator = True
+    on_undefined: Callable[[int], None] | None = None  # is told of NaN margins, which then pass
 
     def margin(self, z: Array) -> Array:
-        return self._in_blocks(lambda block: self._margin(self.inputs.from_normals(block)), z)
+        margins = self._in_blocks(lambda block: self._margin(self.inputs.from_normals(block)), z)
+        if np.isnan(margins.min(initial=0.0)):
+            first = np.isnan(margins).argmax()
+            raise UndefinedMargin(self.inputs.from_normals(z[first : first + 1])[0], margins)
+        return margins
 
     def _outcome(self, x: Array) -> Array:
-        return (self._margin(x) <= 0).astype(np.float64)
+        margins = self._margin(x)
+        if np.isnan(margins.min(initial=0.0)):
+            if self.on_undefined is None:
+                raise UndefinedMargin(x[np.isnan(margins).argmax()], margins)
+            self.on_undefined(int(np.isnan(margins).sum()))
+        return (margins <= 0).astype(np.float64)
 
     def _margin(self, x: Array) -> Array:
-        margin = checked_margin(self, self._call(x), len(x))
-        if np.isnan(margin.min(initial=0.0)):  # a comparison would count it as safe
-            raise ValueError(f"the margin is NaN at x = {x[np.isnan(margin).argmax()]}")
-        return margin
+        with np.errstate(invalid="ignore"):
+            return checked_margin(self, self._call(x), len(x))
+
+
+class UndefinedMargin(ValueError):
+    """A comparison would count NaN as safe. A technique that allows for it takes the `margins`."""
+
+    def __init__(self, x: Array, margins: Array) -> None:
+        super().__init__(f"the margin is NaN at x = {x}")
+        self.margins = margins

@@ -44,6 +44,9 @@ class Options(TypedDict, total=False):
     min_n: int
     max_n: int  # UNLIMITED for a procedure that works in blocks
     estimands: bool  # whether it serves models that estimate g(mu)
+    for_costly: (
+        bool  # its own work is heavy, so unless named it runs only where evaluations are dear
+    )
     nelson: str  # Nelson and Schmeiser's transformations, such as "AI EI"
     wilson: str  # Wilson's class: "correlation" or "importance"
     source: str
@@ -68,6 +71,7 @@ class Stage:
     source: str = ""
     group: int | None = None
     lead: bool = True
+    for_costly: bool = field(default=False, metadata={"since": 2})
 
     def obstacle(self, model: object) -> str:
         if gap := lacks(model, self.needs):
@@ -110,24 +114,40 @@ class Technique:
                 return why
         return ""
 
+    @property
+    def _is_for_costly(self) -> bool:
+        return any(stage.for_costly for stage in self.stages)
+
     def run(self, model: Any, n: int, rng: np.random.Generator) -> Estimate:
         """One run of size `n`."""
-        sampler, rewritten = Design(), False
-        for stage in self.stages:
-            if rewritten and (why := stage.obstacle(model)):
-                raise NotApplicable(f"after the rewrite, {stage.name} {why}")
-            function = partial(stage.function, **stage.parameters)
-            if stage.kind == "rewrite":
-                model, rewritten = function(model, n, rng), True
-            elif stage.kind == "design":
-                sampler = Design(function, stage.group, stage.lead)
-            else:
-                extra = (sampler,) if stage.kind == "statistic" else ()
-                result = _as_estimate(function(model, n, rng, *extra))
-                break
+        model, last = self._rewrite(model, n, rng), self.stages[-1] if self.stages else None
+        if last is None or last.kind in ("rewrite", "design"):
+            result = self._design().estimate(model, n, rng)
         else:
-            result = sampler.estimate(model, n, rng)
+            extra = (self._design(),) if last.kind == "statistic" else ()
+            result = _as_estimate(last.function(model, n, rng, *extra, **last.parameters))
         return replace(result, **model.diagnose()) if declares(model, "diagnose") else result
+
+    def _split(self) -> tuple["Technique", "Technique"]:
+        """The rewrites, and what follows them."""
+        count = sum(stage.kind == "rewrite" for stage in self.stages)
+        return Technique(self.stages[:count]), Technique(self.stages[count:])
+
+    def _rewrite(self, model: Any, n: int, rng: np.random.Generator) -> Any:
+        """The model after the rewrites, once every stage is known to apply to what it will get."""
+        is_rewritten = False
+        for stage in self.stages:
+            if is_rewritten and (why := stage.obstacle(model)):
+                raise NotApplicable(f"after the rewrite, {stage.name} {why}")
+            if stage.kind == "rewrite":
+                model, is_rewritten = stage.function(model, n, rng, **stage.parameters), True
+        return model
+
+    def _design(self) -> Design:
+        for stage in self.stages:
+            if stage.kind == "design":
+                return Design(partial(stage.function, **stage.parameters), stage.group, stage.lead)
+        return Design()
 
     def at(self, n: int) -> "Technique":
         """A copy that runs only at size n, so that one comparison can hold unequal sizes."""

@@ -14,13 +14,14 @@ FAILED = ("biased", "error", "timeout")
 class Detail:
     """What plots and debugging need, beyond a cell's flat fields."""
 
-    seconds: tuple[float, ...] = ()  # of one run at each size on the ladder
+    seconds: tuple[float, ...] = ()  # the cost of one run at each size on the ladder
     errors: tuple[float, ...] = ()  # the L_p error there
     errors_low: tuple[float, ...] = ()
     errors_high: tuple[float, ...] = ()
     bias: float = 0.0  # at the largest size, if significant
     max_n: int = 0
     traceback: str = ""
+    run_cost: float | None = None  # of one run at the largest size, in whatever is scarce
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class Cell(Assertions):
     technique_seconds: float = 0.0
     ess: float | None = None
     weight_tail: float | None = None
+    evaluations: int | None = None
     detail: Detail = field(default=Detail(), repr=False, compare=False)
 
     @property
@@ -83,3 +85,4 @@ class Table:
     asymptotic_best: tuple[str, ...]
     budget_best: tuple[str, ...]
     complete: bool
+    overtaking: float | None = None  # the cost at which the first's higher rate catches up

@@ -38,14 +38,21 @@ def consult(cells: Mapping[str, Evidence], alpha: float) -> Consensus:
         if able[a].sign(able[a].mean - able[b].mean, alpha / (len(able) - 1)):
             rivals[a].add(b)
             rivals[b].add(a)
-    blamed = {}
-    while culprit := _culprit(rivals):
-        blamed[culprit] = min(rivals[culprit], key=lambda name: (able[name].mean.stderr, name))
-        for other in rivals.pop(culprit):
-            rivals[other].discard(culprit)
-    disputed = {name: min(others) for name, others in rivals.items() if others}
-    witnesses = {name: able[name].mean for name, others in rivals.items() if not others}
+    blamed, disputed = settle(rivals, {name: each.mean for name, each in able.items()})
+    witnesses = {name: each.mean for name, each in able.items() if name not in blamed | disputed}
     return Consensus(witnesses, blamed, disputed)
+
+
+def settle(
+    rivals: Mapping[str, set[str]], means: Mapping[str, Mean]
+) -> tuple[dict[str, str], dict[str, str]]:
+    """From who contradicts whom: those to blame, and those still in dispute, each with a rival."""
+    left, blamed = {name: set(others) for name, others in rivals.items()}, {}
+    while culprit := _culprit(left):
+        blamed[culprit] = min(left[culprit], key=lambda name: (means[name].stderr, name))
+        for other in left.pop(culprit):
+            left[other].discard(culprit)
+    return blamed, {name: min(others) for name, others in left.items() if others}
 
 
 def _may_testify(name: str, evidence: Evidence) -> bool:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import special
@@ -12,10 +12,13 @@ from vrbench.judge.samples import Rung
 from vrbench.kit.compiled import Array
 
 _ROUGHNESS = 0.01  # no error curve follows a power law more closely than this, in logarithms
-_UNSETTLED = 0.008  # nor has its slope quite reached its limit
+_UNSETTLED = 0.012  # nor has its slope quite reached its limit
 _FEWEST_EFFECTIVE = 4.0
 _POWERS = np.linspace(0.05, 4.0, 159)
 _LINEAR, _NONLINEAR = 0.15, 0.35  # caches alone bend a cost curve by up to this much
+_ABOVE_OVERHEAD = 3.0
+_SMALL_SAMPLE = 24.0  # over n: fitting q coefficients adds q / 2n to the log error; q is up to 64
+_SPARSE = 0.04  # a variance like this comes from a handful of hits, and is itself in doubt
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,17 @@ def fit_errors(points: Sequence[Point], top: int, slope: float | None = None) ->
     return Curve(level, fitted and Mean(fitted.value, fitted.stderr * stretch), tuple(points))
 
 
+def fit_slope(points: Sequence[Point], top: int, is_plain: bool) -> Mean | None:
+    """The slope that the error is heading for, so the smallest sizes count for little."""
+    early = 0.0 if is_plain else _SMALL_SAMPLE
+    loose = [
+        replace(p, variance=p.variance * (1 + p.variance / _SPARSE) + (early / p.n) ** 2)
+        for p in points
+    ]
+    curve = fit_errors(loose, top)
+    return curve.slope if curve else None
+
+
 def _line(points: list[Point], top: int, slope: float | None) -> tuple[Mean, Mean | None, float]:
     rows = [(math.log(top / p.n), p.log_error, 1 / p.variance) for p in points]
     total = sum(w for _, _, w in rows)
@@ -129,7 +143,11 @@ def fit_cost(rungs: Sequence[Rung]) -> Mean | None:
     bend = abs(power - 1)
     if bend < _LINEAR or bend < 3 * stderr:
         return Mean(1.0)
-    return Mean(power, math.hypot(stderr, bend / 1.5 if bend < _NONLINEAR else 0.02 * power))
+    # One size above a fixed cost fits any power, as when a technique changes its method there.
+    is_telling = np.count_nonzero(cost > _ABOVE_OVERHEAD * cost.min()) >= 2
+    if bend < _NONLINEAR or not is_telling:
+        return Mean(1.0, min(bend, _NONLINEAR) / 2)
+    return Mean(power, math.hypot(stderr, 0.05 * power))
 
 
 def _misfits(sizes: Array, cost: Array, noise: Array) -> Array:

@@ -14,6 +14,8 @@ from vrbench.records import BASELINE
 FEWEST_RUNS = 8
 _HEAVY = 0.45  # Hill's estimate of 1/alpha; the variance is infinite from 0.5
 _SUSPECT = 0.3  # normal errors give about 0.16
+_NEGLIGIBLE = 0.5  # standard errors
+_FASTER_THAN_CLT = 0.6  # with an infinite variance, typical errors fall more slowly than n^-1/2
 
 
 @dataclass(frozen=True)
@@ -89,10 +91,24 @@ class Evidence:
 
         The sign is faint there, so less will do if the smaller runs or crude show it plainly.
         """
+        if self._typical_rate() > _FASTER_THAN_CLT:
+            return False
         tail = self._tail(self.sample.ladder[-3:])
         if tail <= _SUSPECT or tail > _HEAVY:
             return tail > _HEAVY
         return self.scale.is_heavy or self._tail(self.sample.rungs) > _HEAVY
+
+    def _typical_rate(self) -> float:
+        """How fast the interquartile range falls with n, less two standard errors; 0 if unknown."""
+        rungs = [rung for rung in self.sample.ladder if rung.runs >= 2 * FEWEST_RUNS]
+        if len(rungs) < 2:
+            return 0.0
+        small, large = rungs[0], rungs[-1]
+        ranges = [float(np.ptp(np.quantile(rung.values, [0.25, 0.75]))) for rung in (small, large)]
+        if not all(ranges):
+            return 0.0
+        noise = 1.5 * math.sqrt(1 / small.runs + 1 / large.runs)
+        return (math.log(ranges[0] / ranges[1]) - 2 * noise) / math.log(large.n / small.n)
 
     def _tail(self, rungs: Sequence[Rung]) -> float:
         """Hill's estimate of the Pareto shape of the errors; 0 if the runs are too few."""
@@ -116,6 +132,11 @@ class Evidence:
         runs = sum(rung.runs for rung in self.sample.ladder)
         if runs < FEWEST_RUNS:
             return f"too few runs ({runs}) for a test; make at least {2 * FEWEST_RUNS}"
+        if self.sample.undefined > _NEGLIGIBLE * self.mean.stderr:
+            return (
+                f"the margin is NaN with a probability of about {self.sample.undefined:.1g}, which "
+                "matters beside this cell's error; make it a number there"
+            )
         if self.is_constant:
             return ""
         if self.is_heavy:

@@ -10,6 +10,7 @@ from scipy import special
 from vrbench.kit.compiled import Array
 
 _POWER = 1.28  # the normal quantile of 90%
+_CHANCE_SKEW = 2 * math.sqrt(6)  # over the count: two standard errors of a normal mean's skewness
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,21 @@ class Mean:
         skew = float(deviations**2 @ deviations) / squares**1.5
         return Mean(float(values[0]) + centre, stderr, skew, count - 1)
 
+    @staticmethod
+    def weighted(values: Array, weights: Array) -> "Mean":
+        """Of independent values that are means of `weights` observations each."""
+        shares, shifted = weights / weights.sum(), values - values[0]
+        centre = float(shares @ shifted)
+        terms = (shifted - centre) * shares
+        count, size = 1 / float(shares @ shares), float(np.abs(terms).max())
+        if size == 0:
+            return Mean(float(values[0]), df=max(count - 1, 1))
+        terms /= size
+        squares = float(terms @ terms)
+        stderr = size * math.sqrt(squares * count / max(count - 1, 1e-9))
+        skew = float(terms**2 @ terms) / squares**1.5
+        return Mean(float(values[0]) + centre, stderr, skew, max(count - 1, 1))
+
     def __sub__(self, other: "Mean") -> "Mean":
         return combine([(1.0, self), (-1.0, other)])
 
@@ -57,17 +73,23 @@ class Mean:
     def threshold(self, alpha: float, side: int) -> float:
         """The least significant value on one side.
 
-        It inverts the cubic transformation of Hall ("On the Removal of Skewness by
-        Transformation"), with the skewness overstated because a sample understates it.
+        A sample understates its skewness, so what it shows beyond a normal sample's counts twice.
         """
-        t = -float(special.stdtrit(self.df, alpha / 2))
-        if (skew := 2 * max(-side * self.skew, 0.0)) > 1e-6:
-            t = 3 / skew * (1 + math.cbrt(skew * (t + skew / 6) - 1))
-        return t * self.stderr
+        t, skew = -float(special.stdtrit(self.df, alpha / 2)), -side * self.skew
+        by_chance = _CHANCE_SKEW / (self.df + 1)
+        return hall_threshold(t, skew + max(skew - by_chance, 0)) * self.stderr
 
     def detectable(self, alpha: float) -> float:
         """The shift, in either direction, that `sign` finds at least 9 times in 10."""
         return max(self.threshold(alpha, 1), self.threshold(alpha, -1)) + _POWER * self.stderr
+
+
+def hall_threshold(t: float, skew: float) -> float:
+    """The quantile that replaces t on the side of a long tail, for a mean of this skewness.
+
+    It inverts the cubic transformation of Hall ("On the Removal of Skewness by Transformation").
+    """
+    return 3 / skew * (1 + math.cbrt(skew * (t + skew / 6) - 1)) if skew > 1e-6 else t
 
 
 def combine(terms: Iterable[tuple[float, Mean]]) -> Mean:

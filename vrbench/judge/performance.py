@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from vrbench.judge.curves import Curve, fit_cost, fit_errors, measure_errors, rate
+from vrbench.judge.curves import Curve, fit_cost, fit_errors, fit_slope, measure_errors, rate
 from vrbench.judge.evidence import Evidence
 from vrbench.judge.means import Mean, combine, pool
 from vrbench.judge.samples import Rung
@@ -53,6 +53,7 @@ def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: flo
     free, rms = fit_errors(points, top), fit_errors(squares, top, known_slope)
     spread = fit_errors(measure_errors(sample.ladder, None, 2.0, noise), top, known_slope)
     cost = fit_cost(sample.rungs)
+    slope = fit_slope(points, top, is_plain=sample.cell.technique == BASELINE)
     return Performance(
         top=sample.top,
         centre=centre,
@@ -61,7 +62,7 @@ def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: flo
         rmse=rms.level if rms else None,
         deviation=spread.level if spread else None,
         curve=fit_errors(points, top, known_slope) if known_slope else free,
-        rate=rate(free.slope, cost or Mean(1.0)) if free and free.slope else None,
+        rate=rate(slope, cost or Mean(1.0)) if slope else None,
         cost_grows=cost is not None,
     )
 
@@ -70,9 +71,9 @@ def cost_ratio(a: Performance, b: Performance) -> Mean:
     """log(a's cost / b's), taken within rounds so that drift and machines cancel."""
     rounds = sorted(a.top.costs.keys() & b.top.costs.keys())
     if len(rounds) < 2:
-        return Mean(math.log(max(a.top.seconds, 1e-9) / max(b.top.seconds, 1e-9)), 0.3)
+        return Mean(math.log(a.top.cost / b.top.cost), 0.3 * (a.top.unit != "evaluations"))
     ratios = Mean.of(np.log([a.top.costs[i] / b.top.costs[i] for i in rounds]))
-    return combine([(1.0, ratios), (1.0, Mean(0.0, _PLACEMENT))])
+    return combine([(1.0, ratios), (1.0, Mean(0.0, _PLACEMENT * (a.top.unit != "evaluations")))])
 
 
 def efficiency(crude: Performance, cell: Performance) -> Mean | None:

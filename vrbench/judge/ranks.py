@@ -35,12 +35,33 @@ def within_budget(cells: Mapping[str, Performance], budget: float) -> dict[str, 
         return math.log(math.hypot(cell.bias, math.exp(scatter) / math.sqrt(runs)))
 
     def gap(a: Performance, b: Performance) -> Mean:
-        runs = budget / max(b.top.seconds, 1e-9)
+        runs = budget / b.top.cost
         value = reached(a, runs / math.exp(cost_ratio(a, b).value)) - reached(b, runs)
         noise = _at_equal_time(a, b, 0.5)
         return Mean(value, noise.stderr, df=noise.df)
 
     return _rank(cells, lambda left: _leaders(left, gap))
+
+
+def overtaking(fast: Performance, other: Performance) -> float | None:
+    """The cost of one run of each at which a higher rate makes up for a larger error today.
+
+    It is None if the error is no larger. Both rates are taken to hold all the way there.
+    """
+    if not (fast.error and other.error):
+        return None
+    # Averaging more runs always gives a rate of 1/2.
+    high, low = (max(cell.rate.value if cell.rate else 0.0, 0.5) for cell in (fast, other))
+    start = max(fast.top.cost, other.top.cost)
+    errors = (
+        cell.error.value - rate * math.log(start / cell.top.cost)
+        for cell, rate in ((fast, high), (other, low))
+        if cell.error
+    )
+    behind = next(errors) - next(errors)
+    if behind <= 0:
+        return None
+    return start * math.exp(min(behind / (high - low), 200)) if high > low else math.inf
 
 
 def _rank(

@@ -8,7 +8,7 @@ import numpy as np
 
 from vrbench.judge.means import Mean
 from vrbench.kit.compiled import Array
-from vrbench.records import Batch, CellPlan, Slice
+from vrbench.records import Batch, CellPlan, Cost, Slice
 
 _SPAN = 2**8  # sizes further than this below the largest serve the bias test alone
 
@@ -19,6 +19,7 @@ class Rung:
 
     n: int
     batches: dict[int, Batch]  # by round
+    unit: Cost = "cpu"
 
     @cached_property
     def values(self) -> Array:
@@ -42,10 +43,15 @@ class Rung:
         """The mean CPU time of one run."""
         return sum(batch.seconds for batch in self.batches.values()) / self.runs
 
+    @property
+    def cost(self) -> float:
+        """The mean cost of one run, in whatever is scarce."""
+        return max(sum(batch.cost(self.unit) for batch in self.batches.values()) / self.runs, 1e-9)
+
     @cached_property
     def costs(self) -> dict[int, float]:
-        """The CPU time of one run, in each round."""
-        return {i: max(b.seconds, 1e-9) / len(b.values) for i, b in self.batches.items()}
+        """The cost of one run, in each round."""
+        return {i: max(b.cost(self.unit), 1e-9) / len(b.values) for i, b in self.batches.items()}
 
     def median(self, field: str) -> float | None:
         known = [x for b in self.batches.values() if (x := getattr(b, field)) is not None]
@@ -65,14 +71,21 @@ class Sample:
         return self.rungs[-1]
 
     @property
+    def undefined(self) -> float:
+        """The probability of a NaN margin."""
+        batches = [batch for rung in self.rungs for batch in rung.batches.values()]
+        rows = [batch.n * len(batch.values) for batch in batches]
+        return float(np.average([batch.undefined for batch in batches], weights=rows))
+
+    @property
     def ladder(self) -> tuple[Rung, ...]:
         return tuple(rung for rung in self.rungs if rung.n * _SPAN >= self.top.n)
 
 
-def gather(cell: CellPlan, slices: Mapping[int, Slice]) -> Sample | None:
+def gather(cell: CellPlan, slices: Mapping[int, Slice], unit: Cost = "cpu") -> Sample | None:
     by_size: dict[int, dict[int, Batch]] = {}
     for index, each in slices.items():
         for batch in each.batches:
             by_size.setdefault(batch.n, {})[index] = batch
-    rungs = tuple(Rung(n, by_size[n]) for n in sorted(by_size))
+    rungs = tuple(Rung(n, by_size[n], unit) for n in sorted(by_size))
     return Sample(cell, rungs, any(each.used_rng for each in slices.values())) if rungs else None

@@ -42,7 +42,7 @@ class _Case:
 
     def __init__(self, run: Run, model: ModelPlan, alpha: float) -> None:
         self.run, self.model, self.alpha = run, model, alpha
-        self.settings, self.facts = run.plan.settings, run.facts[model.name]
+        self.settings, self.facts = run.settings_for(model.name), run.facts[model.name]
         self.faults = run.faults(model)
         self.slices = {
             phase: run.slices(model.name, phase) for phase in ("pilot", "main", "confirm")
@@ -79,10 +79,12 @@ class _Case:
             note = "; ".join(filter(None, [findings[BASELINE].note, remark]))
             findings[BASELINE] = replace(findings[BASELINE], note=note)
 
-        spent = [each.top.seconds * each.top.runs for each in trusted.values()]
+        spent = [each.top.cost * each.top.runs for each in trusted.values()]
+        is_timed = self.facts.cost != "evaluations" and not self.facts.evaluation_seconds
+        budget = (is_timed and self.settings.budget) or max([1e-9, *spent])
         orders = {
             "asymptotic": ranks.asymptotic(trusted),
-            "budget": ranks.within_budget(trusted, self.settings.budget or max([1e-9, *spent])),
+            "budget": ranks.within_budget(trusted, budget),
         }
         rank = orders[self.settings.rank_by]
         rows = [
@@ -95,18 +97,22 @@ class _Case:
                 skipped[name] = fault.message
             else:
                 rows.append(self._stopped(name, fault))
-        winners = (
+        in_the_end, for_now = (
             tuple(k for k, place in order.items() if place == 1) for order in orders.values()
+        )
+        is_race = in_the_end and for_now and set(in_the_end).isdisjoint(for_now)
+        overtaking = (
+            ranks.overtaking(trusted[in_the_end[0]], trusted[for_now[0]]) if is_race else None
         )
         complete = self.run.is_measured(self.model) and (confirmed or not self.to_confirm)
         return Table(
-            self.model, self.facts, tuple(rows), skipped, next(winners), next(winners), complete
+            self.model, self.facts, tuple(rows), skipped, in_the_end, for_now, complete, overtaking
         )
 
     def _samples(self, phase: Phase) -> dict[str, Sample]:
         slices = self.slices[phase]
         healthy = (cell for cell in self.model.cells if cell.technique not in self.faults)
-        found = (gather(cell, slices.get(cell.technique, {})) for cell in healthy)
+        found = (gather(cell, slices.get(cell.technique, {}), self.facts.cost) for cell in healthy)
         return {sample.cell.technique: sample for sample in found if sample}
 
     def _bernoulli(
@@ -183,6 +189,11 @@ class _Case:
             )
         if ((tail := sample.top.median("weight_tail")) or 0) > _HEAVY_WEIGHTS:
             remarks.append(f"its weights have a heavy tail (Pareto shape {tail:.2f})")
+        if sample.undefined and not evidence.obstacle:
+            remarks.append(
+                f"the margin is NaN with a probability of about {sample.undefined:.1g}, "
+                "which counts as safe"
+            )
         if self.settings.n not in (None, sample.top.n):
             remarks.append(f"run at n = {sample.top.n}, the nearest size that it accepts")
         return [*remarks, *self.facts.warnings]
@@ -200,7 +211,9 @@ class _Case:
 
     def _seconds(self, name: str) -> dict[str, Any]:
         slices = [each for phase in self.slices.values() for each in phase.get(name, {}).values()]
+        counts = [each.evaluations for each in slices if each.evaluations is not None]
         return {
+            "evaluations": sum(counts) if counts else None,
             "cpu_seconds": float(sum(each.seconds for each in slices)),
             "technique_seconds": float(sum(b.seconds for each in slices for b in each.batches)),
         }
@@ -220,7 +233,9 @@ def _exp(x: float) -> float:
 
 def _detail(evidence: Evidence, own: Performance) -> Detail:
     points = own.curve.points if own.curve else ()
-    seconds = {rung.n: rung.seconds for rung in evidence.sample.rungs}
+    seconds = {rung.n: rung.cost for rung in evidence.sample.rungs}
     errors = (tuple(_exp(p.log_error + z * p.variance**0.5) for p in points) for z in (0, -2, 2))
     times, largest = tuple(seconds[p.n] for p in points), evidence.sample.cell.max_n
-    return Detail(times, next(errors), next(errors), next(errors), own.bias, largest)
+    return Detail(
+        times, next(errors), next(errors), next(errors), own.bias, largest, run_cost=own.top.cost
+    )

@@ -33,7 +33,8 @@ class Estimate:
 
     `stderr` is the technique's own claim, which the judge checks and never relies on; `df` is its
     degrees of freedom, where a t interval applies. Importance samplers also give `ess`, the
-    effective sample size, and `weight_tail`, the Pareto shape of their largest weights.
+    effective sample size, and `weight_tail`, the Pareto shape of their largest weights;
+    and, if a margin was NaN anywhere, the probability that it is `undefined`.
     """
 
     value: float
@@ -42,6 +43,7 @@ class Estimate:
     df: float | None = None
     ess: float | None = None
     weight_tail: float | None = None
+    undefined: float | None = None
 
     @staticmethod
     def from_sample(sample: ArrayLike, estimand: Estimand | None = None) -> "Estimate":

@@ -78,11 +78,10 @@ class Admission:
         facts = replace(
             look.facts, warnings=warnings, data_files=files, evaluations=self._evaluations
         )
-        is_checked = facts.responses and (
-            look.seconds < _SLOW_SECONDS or not self._courier.is_local
-        )
+        can_spare = look.seconds < _SLOW_SECONDS and not self._courier.thrift
+        is_checked = facts.responses and (can_spare or not self._courier.is_local)
         expected = facts.responses[0] if is_checked else ()
-        is_quick = look.seconds < _QUICK_SECONDS
+        is_quick = can_spare and look.seconds < _QUICK_SECONDS
         return Terms(
             arrival.route, facts, look.lasting, expected, is_quick, arrival.refused | self._dead
         )
@@ -125,7 +124,7 @@ class Admission:
 
     def _compare_with_home(self, arrival: _Arrival) -> Steps[None]:
         look = arrival.look
-        count = 1 if look.seconds > _SLOW_SECONDS else len(look.responses)
+        count = 1 if look.seconds > _SLOW_SECONDS or self._courier.thrift else len(look.responses)
         home = yield from self._at_home(Question("respond", count), look)
         if home.fault:
             raise _Inadmissible(home.fault)
@@ -167,9 +166,8 @@ class Admission:
     def _check_technique(self, technique: Technique, arrival: _Arrival) -> Steps[None]:
         """One smallest run, unless it is installed code that arrived with the same fingerprint."""
         name, route = technique.name, arrival.route
-        packed = self._courier.packed_technique(technique, "import")
         is_same = arrival.look.fingerprints.get(name) == self._courier.fingerprint(technique)
-        if name in self._dead or (is_same and not (packed.modules or packed.has_copies)):
+        if name in self._dead or (is_same and not self._courier.is_own(technique)):
             return
         question = Question("try", techniques=(self._task(technique, route),))
         look = yield from self._ask(route, question, arrival.look)
@@ -234,6 +232,7 @@ class Admission:
 
     def _ask(self, route: Route, question: Question, known: Look | None = None) -> Steps[Look]:
         terms = Terms(route, self._facts, known.lasting if known else ())
+        question = replace(question, thrift=self._courier.thrift)
         look = yield self._courier.parcel(self._name, self._model, terms), question
         self._evaluations += look.facts.evaluations
         return look

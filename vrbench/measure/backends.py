@@ -9,18 +9,19 @@ from typing import Any
 
 from vrbench.errors import UsageError, describe
 from vrbench.measure.looking import answer_here
-from vrbench.measure.orders import Look, Order
+from vrbench.measure.orders import Order, Product
 from vrbench.measure.sandbox import Workers, execute
 from vrbench.measure.unpacking import IS_LOADING
 from vrbench.plan.settings import count_jobs
-from vrbench.records import Round
+
+_PREPARED = 2  # workers that start at once; the others start as work comes for them
 
 _kept: ContextVar[Workers | None] = ContextVar("workers", default=None)
 
 
 @dataclass(frozen=True)
 class Backend:
-    submit: Callable[[Order], Future[Round | Look]]
+    submit: Callable[[Order], Future[Product]]
     slots: Callable[[], int]  # how many orders to keep in flight; a cluster's size may change
 
 
@@ -48,14 +49,15 @@ def open_backend(jobs: int | None, executor: Any = None) -> Iterator[Backend]:
         local = Backend(lambda order: threads.submit(workers.execute, order), lambda: count)
         away = local if executor is None else _outside(executor, jobs, count)
 
-        def submit(order: Order) -> Future[Round | Look]:
+        def submit(order: Order) -> Future[Product]:
             if order.parcel.route != "here":
                 return (local if order.parcel.route == "fork" else away).submit(order)
-            answered: Future[Round | Look] = Future()
+            answered: Future[Product] = Future()
             answered.set_result(answer_here(order))
             return answered
 
         try:
+            workers.prepare(min(count, _PREPARED) * (executor is None))
             yield Backend(submit, away.slots)
         finally:
             with workers.stopped():

@@ -13,7 +13,7 @@ _LONGEST_TIMEOUT = 1e6  # beyond this the timer overflows on some systems
 
 
 class Clock(event.Listener):  # type: ignore[misc]
-    """CPU seconds of all threads and finished children.
+    """CPU seconds of all threads and child processes.
 
     The watchdog is `faulthandler`'s, a C thread that needs no interpreter lock: it ends a run that
     hangs in compiled code too, and writes the user's traceback as it does.

@@ -8,13 +8,13 @@ from functools import cache, lru_cache
 from vrbench.interface.models import declaration, is_model
 from vrbench.interface.techniques import Technique
 from vrbench.measure import shipping
-from vrbench.measure.orders import Groups, Parcel, Route
+from vrbench.measure.orders import Parcel, Route, Thrift
 from vrbench.measure.probes import systems
 from vrbench.measure.shipping import Packed
 from vrbench.measure.starting import CAN_FORK
 from vrbench.measure.unpacking import SHELVES, Shelf, from_shelf
 from vrbench.plan.fingerprint import fingerprint
-from vrbench.records import Facts, Fault, Responses
+from vrbench.records import Facts, Fault, Groups, Responses
 from vrbench.registry.files import root_of
 
 _PROCESS = secrets.token_hex(8)  # a cluster's workers may serve several
@@ -42,8 +42,9 @@ class Courier:
         self.is_local, self.has_several_files = is_local, has_several_files
         self.can_fork = CAN_FORK  # until a fork is seen to fail where this process does not
         self.shares_rng = False
+        self.thrift: Thrift | None = None
         self.admitted: dict[str, Terms] = {}
-        self.fingerprint = cache(fingerprint)
+        self.fingerprints: dict[str, str] = {}  # of the techniques, as they are here
         self._models: dict[str, object] = {}
         self._token, self._shelf = secrets.token_hex(8), Shelf()
         SHELVES[self._token] = self._shelf
@@ -63,6 +64,19 @@ class Courier:
             world = {f"{self._token} {name} {len(self._shelf)}"}
         details = terms.lasting, terms.expected, terms.is_quick, self.shares_rng
         return Parcel(packed.code, terms.route, frozenset(world), root(model), *details)
+
+    def fingerprint(self, technique: Technique) -> str:
+        if technique.name not in self.fingerprints:
+            self.fingerprints[technique.name] = fingerprint(technique)
+        return self.fingerprints[technique.name]
+
+    def is_own(self, technique: Technique) -> bool:
+        packed = self.packed_technique(technique, "import")
+        return bool(packed.modules) or packed.has_copies
+
+    @property
+    def has_own_techniques(self) -> bool:
+        return any(map(self.is_own, self.techniques.values()))
 
     def code(self, technique: Technique, terms: Terms) -> bytes:
         for name, fault in terms.refused.items():

@@ -9,10 +9,10 @@ from typing import Any
 from vrbench.capture.generators import NUMPY_GLOBAL, PYTHON_GLOBAL, get_state
 from vrbench.errors import ShapeError, UsageError
 from vrbench.measure import mistakes
-from vrbench.measure.orders import Groups, Look
+from vrbench.measure.orders import Look, Thrift
 from vrbench.measure.probes import Lasting, Probe, Prober, agree, systems, takes_rows
 from vrbench.measure.variables import Variables, differing
-from vrbench.records import Facts, Responses
+from vrbench.records import Facts, Groups, Responses
 
 # How many evaluations, and how many seconds they may take. Only the fewest are made of a slow
 # model. State can hide for a while, as a queue that happens to be left empty does, so a variable
@@ -20,6 +20,8 @@ from vrbench.records import Facts, Responses
 _FEWEST = 5
 _USUAL, _USUAL_SECONDS = 13, 0.1
 _SUSPICIOUS, _SUSPICIOUS_SECONDS = 41, 2.0
+_THRIFTY_SUSPICIOUS = 9
+_LEAST_WAIT = 5e-5  # seconds in an evaluation; less is the scheduler's own
 _SPLIT_PROBES = (0, 2)  # those that are also made in halves
 _ROW_TOLERANCE = 0.01  # of the spread: a solver may iterate until all of its rows have converged
 
@@ -27,8 +29,11 @@ _ROW_TOLERANCE = 0.01  # of the spread: a solver may iterate until all of its ro
 class Inspection:
     """`tick` is called after each evaluation, for the watchdog."""
 
-    def __init__(self, name: str, model: Any, tick: Callable[[], None]) -> None:
-        self._name, self._model, self._tick = name, model, tick
+    def __init__(
+        self, name: str, model: Any, tick: Callable[[], None], thrift: Thrift | None = None
+    ) -> None:
+        self._name, self._model, self._tick, self._thrift = name, model, tick, thrift
+        self._timed: list[tuple[Probe, int]] = []  # every evaluation, with its rows
         self._prober = Prober(model)
         self._variables = Variables.of(model)
         self._changed: list[str] = []
@@ -53,7 +58,6 @@ class Inspection:
         self._history: list[Responses] = []
         self._probes: dict[int, Probe] = {}
         self._is_repeatable = self._rows_agree = True
-        self._seconds: list[float] = []  # for each row, in each evaluation
 
     def _is_done(self, count: int | None) -> bool:
         made = len(self._history)
@@ -66,7 +70,9 @@ class Inspection:
         most, seconds = (
             (_SUSPICIOUS, _SUSPICIOUS_SECONDS) if self._changed else (_USUAL, _USUAL_SECONDS)
         )
-        forecast = min(self._seconds) * self._prober.rows(2) * (made + 3)
+        if self._thrift:
+            most = _THRIFTY_SUSPICIOUS if self._changed and not takes_rows(self._model) else 0
+        forecast = self._row_seconds() * self._prober.rows(2) * (made + 3)
         return made >= most or forecast > seconds or not self._is_repeatable
 
     def _fewest(self) -> int:
@@ -94,6 +100,7 @@ class Inspection:
         return None
 
     def _evaluate(self, make: Callable[[int], Probe], number: int) -> Probe:
+        self._keep_to_limits(self._prober.rows(number))
         try:
             probe = make(number)
         except Exception as error:
@@ -102,10 +109,36 @@ class Inspection:
                     if explained := mistakes.scalar_function(system, error):
                         raise explained from error
             raise
-        self._seconds.append(probe.seconds / self._prober.rows(number))
+        self._timed.append((probe, self._prober.rows(number)))
         self._has_threads |= probe.has_threads
         self._tick()
         return probe
+
+    def _keep_to_limits(self, rows: int) -> None:
+        """These rows, and as many again at home, must leave something for the job."""
+        thrift, needed = self._thrift or Thrift(), self._prober.evaluations + 2 * rows
+        if thrift.evaluations and needed >= thrift.evaluations:
+            raise UsageError(
+                f"{thrift.evaluations} evaluations are too few: checking the model takes {needed} "
+                "or more. Raise --max-evaluations."
+            )
+        is_timed = len(self._timed) > 1  # the first evaluation may include compiling
+        if thrift.seconds and is_timed and needed * self._row_seconds() > thrift.seconds:
+            raise UsageError(
+                f"one evaluation takes {self._row_seconds():.2g} s, so {thrift.seconds:g} s are "
+                "too few even to check the model. Raise --max-seconds."
+            )
+
+    def _row_seconds(self) -> float:
+        return min(probe.seconds / rows for probe, rows in self._timed)
+
+    def _waits(self) -> bool:
+        """A busy machine also stretches the wall time, but the process does not then sleep."""
+        warm = [probe for probe, _ in self._timed[1:]]
+        return bool(warm) and all(
+            each.has_slept and each.seconds - each.cpu > max(each.cpu / 2, _LEAST_WAIT)
+            for each in warm
+        )
 
     def _note_variables(self) -> None:
         before, self._variables = self._variables, Variables.of(self._model)
@@ -138,7 +171,7 @@ class Inspection:
     def _inspect_systems(self) -> None:
         """A difference shows the state and seeds of its systems, but not their rows."""
         for system in filter(takes_rows, systems(self._model)):
-            inner = Inspection(self._name, system, self._tick).look(None)
+            inner = Inspection(self._name, system, self._tick, self._thrift).look(None)
             self._prober.evaluations += inner.facts.evaluations
 
     def _report(self, warnings: tuple[str, ...]) -> Look:
@@ -155,6 +188,9 @@ class Inspection:
             responses=tuple(probe.responses for probe in probes) if is_checkable else (),
             is_seeded=is_checkable and not any(probe.watch.took_entropy for probe in probes),
             evaluations=self._prober.evaluations,
+            seconds=min(probe.cpu / rows for probe, rows in self._timed),
+            wall=self._row_seconds(),
+            waits=self._waits(),
         )
         steady = {k: v for k, v in self._variables.digests.items() if k not in self._changed}
         return Look(
@@ -169,5 +205,5 @@ class Inspection:
             state=" and ".join(
                 map(self._variables.describe, list(dict.fromkeys(self._changed))[:2])
             ),
-            seconds=min(self._seconds) * self._prober.rows(0),
+            seconds=self._row_seconds() * self._prober.rows(0),
         )

@@ -74,7 +74,9 @@ def fault_of(error: BaseException, order: Order) -> Fault:
 
 def _inspect(order: Order, model: Any, allow: Allow) -> Look:
     assert order.question
-    inspection = Inspection(order.model, model, lambda: allow(FIRST_RUN_SECONDS))
+    inspection = Inspection(
+        order.model, model, lambda: allow(FIRST_RUN_SECONDS), order.question.thrift
+    )
     look = inspection.look(order.question.count)
     allow(SET_UP_SECONDS)
     digests = {task.cell.technique: _fingerprint(task.code) for task in order.question.techniques}

@@ -31,7 +31,7 @@ def fixed_seeds(model: object, probes: Sequence[Probe]) -> list[str]:
     is_odd = is_constant and not set(probes[0].responses) <= {0, 1}
     wheres = list(dict.fromkeys(map(_where, fixed)))[:_MOST_NAMED]
     if not fixed:
-        return [_NO_DRAWS] if is_odd and not is_varied and len(probes[0].responses) == 1 else []
+        return [NO_DRAWS] if is_odd and not is_varied and len(probes[0].responses) == 1 else []
     is_varied = any(_draws_afresh(probe, fixed) for probe in probes)
     if is_odd or (not is_varied and (is_constant or _leaves_seeded(probes[0], fixed))):
         raise UsageError(
@@ -46,7 +46,7 @@ def fixed_seeds(model: object, probes: Sequence[Probe]) -> list[str]:
     ]
 
 
-_NO_DRAWS = (
+NO_DRAWS = (
     "it gave one result every time, and drew from no generator that can be seen; if it is meant "
     "to be random, look for a fixed seed in what it calls"
 )

@@ -1,14 +1,25 @@
 """What a worker is asked to do, and what it answers when asked to look."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Literal
 
 from vrbench.plan.sizes import Counts
-from vrbench.records import CellPlan, Facts, Fault, Phase, Responses, Settings
+from vrbench.records import (
+    CellPlan,
+    Facts,
+    Fault,
+    Groups,
+    Job,
+    Outcome,
+    Phase,
+    Responses,
+    Round,
+    Settings,
+)
 
 # How code reaches the process that runs it; `shipping` explains each.
 Route = Literal["import", "value", "fork", "here"]
-Groups = tuple[tuple[str, ...], ...]  # generators by name; those in a group draw in step
 
 
 @dataclass(frozen=True)
@@ -35,6 +46,14 @@ class Task:
 
 
 @dataclass(frozen=True)
+class Thrift:
+    """Asks for the shortest look that will do, and for none if that would pass these limits."""
+
+    evaluations: int | None = None
+    seconds: float | None = None
+
+
+@dataclass(frozen=True)
 class Question:
     """A look at a model.
 
@@ -45,13 +64,14 @@ class Question:
     kind: Literal["inspect", "respond", "try"]
     count: int | None = None  # of evaluations; by default, as many as are cheap
     techniques: tuple[Task, ...] = ()
+    thrift: Thrift | None = None
     is_fresh: bool = False  # it needs a process that has run nothing yet
     patience: float | None = None  # seconds, for a fork, which can hang on a lock that it copied
 
 
 @dataclass(frozen=True)
 class Order:
-    """One round of one model; or, with a question in place of a phase, a look at the model."""
+    """One round of one model; or, in place of a phase, a question about it or an estimate's job."""
 
     settings: Settings
     model: str
@@ -62,6 +82,9 @@ class Order:
     folder: str = ""
     path: tuple[str, ...] = ()  # where the user's imports are found
     question: Question | None = None
+    job: Job | None = None
+    facts: Facts | None = None
+    limit: float = math.inf  # evaluations, for all of a round's tasks
 
 
 @dataclass(frozen=True)
@@ -85,3 +108,12 @@ class Look:
     @property
     def fault(self) -> Fault | None:
         return self.facts.fault
+
+
+Product = Round | Look | Outcome
+
+
+def blank_outcome(job: Job, fault: Fault | None = None) -> Outcome:
+    limit = int(job.limit) if math.isfinite(job.limit) else None
+    about = job.number, job.stage, job.technique, job.size, job.is_trial, job.pilot_size
+    return Outcome(*about, limit, fault=fault)

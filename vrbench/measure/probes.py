@@ -19,15 +19,16 @@ import numpy as np
 from vrbench.capture.generators import AnyGenerator, global_generators, reseed
 from vrbench.capture.seeding import Watch, watching
 from vrbench.interface.capabilities import LimitState, Streamed, UnitCube, has
+from vrbench.interface.functions import MarginFunction, UndefinedMargin
 from vrbench.interface.models import checked, checked_margin
 from vrbench.interface.simulation import Simulation
 from vrbench.kit.compiled import Array
 from vrbench.kit.normal import normal_quantile
 from vrbench.kit.streams import Streams, uniforms
-from vrbench.measure.orders import Groups
+from vrbench.measure import family
 from vrbench.measure.seeds import generator, integer
 from vrbench.measure.variables import Variables
-from vrbench.records import Responses
+from vrbench.records import Groups, Responses
 
 _FEW_ROWS, _MANY_ROWS = 5, 32  # in the first two probes, which any model must afford; in the rest
 _PLAIN_PROBE = 3  # this one calls `sample`, whatever else the model can do
@@ -39,7 +40,9 @@ class Probe:
     responses: Responses
     watch: Watch
     has_threads: bool
-    seconds: float
+    seconds: float  # on the wall clock
+    cpu: float
+    has_slept: bool  # it gave up the processor, and was not just made to
 
 
 class Lasting:
@@ -86,7 +89,7 @@ class Prober:
             self.lasting = Lasting.find(self.model, self.lasting.groups)
 
     def rows(self, number: int) -> int:
-        if any(isinstance(each, Simulation) for each in systems(self.model)):
+        if is_one_at_a_time(self.model):
             return 1
         rows = _FEW_ROWS if number < 2 else _MANY_ROWS
         return rows + 2 * (rows == getattr(self.model, "dim", 0))  # or rows could pass for columns
@@ -94,7 +97,8 @@ class Prober:
     def probe(self, number: int) -> Probe:
         rows, rng = self.rows(number), generator("probe", number)
         self.evaluations += rows
-        if number == _PLAIN_PROBE or not takes_rows(self.model):
+        is_plain = number == _PLAIN_PROBE and not isinstance(self.model, MarginFunction)
+        if is_plain or not takes_rows(self.model):
             return self.seeded(
                 number, lambda: checked(self.model, self.model.sample(rows, rng), rows)
             )
@@ -117,11 +121,17 @@ class Prober:
         with _noticing_threads() as threads, watching(integer("entropy", number)) as watch:
             for each in self.lasting.generators.values():
                 watch.open(each, None)
-            start = time.perf_counter()
+            cpu, sleeps, start = family.cpu_seconds(), family.sleeps(), time.perf_counter()
             values = np.ravel(evaluate())[:_MOST_KEPT].tolist()
-            seconds = time.perf_counter() - start
+            seconds, has_slept = time.perf_counter() - start, family.sleeps() > sleeps
+            cpu = family.cpu_seconds() - cpu
         responses = tuple(x if math.isfinite(x) else None for x in values)
-        return Probe(responses, watch, bool(threads), seconds)
+        return Probe(responses, watch, bool(threads), seconds, cpu, has_slept)
+
+
+def warm_up() -> None:
+    """Load the compiled code that probes use, and with it Numba's own."""
+    normal_quantile(uniforms(generator("probe"), 1, 1))
 
 
 def systems(model: Any) -> list[Any]:
@@ -130,6 +140,10 @@ def systems(model: Any) -> list[Any]:
     return (
         [each for part in parts for each in systems(part)] if isinstance(parts, tuple) else [model]
     )
+
+
+def is_one_at_a_time(model: object) -> bool:
+    return any(isinstance(each, Simulation) for each in systems(model))
 
 
 def takes_rows(model: object) -> bool:
@@ -145,7 +159,12 @@ def respond(model: Any, u: Array) -> Array:
     """A limit state gives its margins, for nearly all of its responses are 0."""
     u = np.array(u, order="F")
     if has(model, LimitState):
-        return checked_margin(model, model.margin(normal_quantile(u)), len(u))
+        try:
+            return checked_margin(model, model.margin(normal_quantile(u)), len(u))
+        except UndefinedMargin as error:
+            if np.isnan(error.margins).all():
+                raise
+            return error.margins  # the runs will say whether it matters
     if has(model, UnitCube):
         return checked(model, model.response(u), len(u))
     return checked(model, model.simulate(Streams.from_uniforms(model.streams, u)), len(u))

@@ -20,9 +20,9 @@ from typing import IO
 import psutil
 
 from vrbench.measure import family
-from vrbench.measure.orders import Look, Order, Task
+from vrbench.measure.orders import Look, Order, Product, Task, blank_outcome
 from vrbench.measure.starting import READY, Fork, interpreter
-from vrbench.records import Facts, Fault, Round, Slice
+from vrbench.records import Facts, Fault, Outcome, Round, Slice
 
 IDLE_SECONDS = 60.0  # an unused worker is not reused after this, and ends itself after twice this
 
@@ -38,7 +38,7 @@ class Stale:
     fault: Fault
 
 
-Reply = Look | Slice | Fault | Stale
+Reply = Look | Slice | Outcome | Fault | Stale
 
 
 class _Worker:
@@ -138,11 +138,32 @@ class Workers:
         self._warden: subprocess.Popen[bytes] | None = None
         self._stopped = False
 
-    def execute(self, order: Order) -> Round | Look:
-        """Carry out an order in one worker, which is replaced if a task ends or spoils it."""
-        if order.phase is None:
+    def prepare(self, count: int) -> None:
+        with self._lock:
+            self._dismiss_spare()
+            while sum(not each.is_fork for each in self._idle) < count:
+                self._idle.append(self._start(is_fork=False))
+
+    def execute(self, order: Order) -> Product:
+        if order.question:
             return self._look(order)
-        slices, worker = [], self._hire(order)
+        replies = self._run(order)
+        if order.job:
+            (reply,) = replies
+            assert isinstance(reply, Outcome | Fault)
+            return reply if isinstance(reply, Outcome) else blank_outcome(order.job, reply)
+        assert order.phase
+        slices = [
+            Slice(task.cell.technique, fault=reply) if isinstance(reply, Fault) else reply
+            for task, reply in zip(order.tasks, replies, strict=True)
+            if isinstance(reply, Slice | Fault)
+        ]
+        return Round(order.model, order.phase, order.index, tuple(slices), platform.node())
+
+    def _run(self, order: Order) -> list[Reply]:
+        """An order's tasks in one worker, which is replaced if a task ends or spoils it."""
+        replies: list[Reply] = []
+        worker = self._hire(order)
         try:
             for task in order.tasks:
                 worker = worker if worker.is_ready else self._hire(order, worker)
@@ -153,12 +174,12 @@ class Workers:
                 if isinstance(reply, Stale):
                     worker.kill()
                     reply = reply.fault
-                assert isinstance(reply, Slice | Fault)
-                is_slice = isinstance(reply, Slice)
-                slices.append(reply if is_slice else Slice(task.cell.technique, fault=reply))  # type: ignore[arg-type]
+                replies.append(reply)
+                if isinstance(reply, Slice):
+                    order = replace(order, limit=order.limit - (reply.evaluations or 0))
         finally:
             self._release(worker)
-        return Round(order.model, order.phase, order.index, tuple(slices), platform.node())  # type: ignore[arg-type]
+        return replies
 
     @contextmanager
     def stopped(self) -> Iterator[None]:
@@ -244,6 +265,6 @@ _resident = Workers()
 atexit.register(_resident.close)
 
 
-def execute(order: Order) -> Round | Look:
+def execute(order: Order) -> Product:
     """What an outside executor runs: the order, in a worker that this process keeps."""
     return _resident.execute(order)

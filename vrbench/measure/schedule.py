@@ -3,37 +3,48 @@
 What is left to do follows from the records alone, so starting and resuming are the same thing.
 """
 
-import itertools
+import math
 import os
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from typing import Any
+from contextvars import ContextVar
+from dataclasses import replace
+from typing import Any, Literal
 
 from vrbench.errors import UsageError, describe
 from vrbench.measure.admission import Admission, Steps
 from vrbench.measure.backends import Backend
 from vrbench.measure.courier import Courier, Terms
-from vrbench.measure.orders import Look, Order, Parcel, Question, Task
+from vrbench.measure.orders import Look, Order, Parcel, Product, Question, Task
+from vrbench.measure.probes import warm_up
 from vrbench.measure.seeds import generator
 from vrbench.measure.starting import search_path
 from vrbench.plan import sizes
 from vrbench.plan.crossing import Crossing
-from vrbench.records import Facts, ModelPlan, Phase, Round, Run
+from vrbench.records import CellPlan, Facts, Job, ModelPlan, Outcome, Phase, Round, Run
 
 _ATTEMPTS = 3
+_POLL_SECONDS = 0.05
 
 
-class Deadline:
-    """A moment on the wall clock."""
+COMMAND_START: ContextVar[float | None] = ContextVar("command_start", default=None)
 
-    def __init__(self, seconds: float) -> None:
-        self._end = time.monotonic() + seconds
+
+class Stopwatch:
+    """The wall time since a job began; on the command line, since the command did."""
+
+    def __init__(self, start: float) -> None:
+        self._start = start
+
+    @staticmethod
+    def running() -> "Stopwatch":
+        return Stopwatch(COMMAND_START.get() or time.monotonic())
 
     @property
-    def left(self) -> float:
-        return self._end - time.monotonic()
+    def elapsed(self) -> float:
+        return time.monotonic() - self._start
 
 
 class Schedule:
@@ -53,12 +64,15 @@ class Schedule:
         self.run, self.backend, self.original = run, backend, original
         self.settings = run.plan.settings
         self._crossing, self.courier = crossing, courier
-        self._running: dict[Future[Round | Look], tuple[Order, int]] = {}
+        courier.fingerprints |= crossing.fingerprints
+        self._running: dict[Future[Product], tuple[Order, int]] = {}
 
     def look(self, names: Collection[str]) -> Iterator[Facts]:
         """Admit each of these models, unless the courier has before."""
         admitted = self.courier.admitted
         yield from [admitted[name].facts for name in names if name in admitted]
+        if self.courier.can_fork and not admitted:
+            warm_up()  # while the workers start, and so that no fork has to
         begun: dict[str, Steps[Terms]] = {}
         waiting: dict[str, tuple[Parcel, Question]] = {}
 
@@ -114,16 +128,36 @@ class Schedule:
 
         return self._rounds(order)
 
-    def extra(self, model: ModelPlan, stage: Iterator[sizes.Counts]) -> Iterator[Round]:
-        """More main rounds of a model's only cell, one for each of the given counts."""
-        indices = itertools.count(len(self.run.rounds(model.name, "main")))
+    def ask(
+        self, name: str, terms: Terms, kind: Literal["inspect", "respond"], count: int | None = None
+    ) -> Look:
+        """One more look at the plan's only model."""
+        parcel = self.courier.parcel(name, self._crossing.models[name], terms)
+        question = Question(kind, count)
+        orders = iter([Order(self.settings, name, parcel, question=question, **_surroundings())])
+        (look,) = self._drive(lambda _: next(orders, None))
+        assert isinstance(look, Look)
+        return look
+
+    def spend(self, jobs: Iterator[Job], is_late: Callable[[], bool]) -> Iterator[Outcome]:
+        """An estimate's jobs on the plan's only model."""
 
         def order(model: ModelPlan) -> Order | None:
-            if (counts := next(stage, None)) is None:
+            if (job := next(jobs, None)) is None:
                 return None
-            return self._order(model, "main", next(indices), {model.cells[0].technique: counts})
+            terms, technique = (
+                self.courier.admitted[model.name],
+                self._crossing.techniques[job.technique],
+            )
+            task = Task(
+                CellPlan(job.technique, "unbiased", 1, 1), self.courier.code(technique, terms)
+            )
+            parcel = self.courier.parcel(model.name, self._crossing.models[model.name], terms)
+            return Order(
+                self.settings, model.name, parcel, tasks=(task,), job=job, **_surroundings()
+            )
 
-        return self._rounds(order)
+        return (each for each in self._drive(order, is_late) if isinstance(each, Outcome))
 
     def _next_round(self, model: ModelPlan) -> Order | None:
         faults = self.run.faults(model)
@@ -139,7 +173,8 @@ class Schedule:
             return None
         done, running = self.run.slices(model.name, "main"), self._in_flight(model, "main")
         stored = self.original.slices(model.name, "main") if self.original else {}
-        counts = {}
+        settings, counts = self.run.settings_for(model.name), {}
+        is_counted = bool(self.run.facts[model.name].evaluation_seconds)
         for cell in cells:
             name = cell.technique
             if (each := stored.get(name, {}).get(index)) and each.batches:
@@ -147,7 +182,7 @@ class Schedule:
             else:
                 ahead = [t.counts for order in running for t in order.tasks if t.cell == cell]
                 pilot, past = pilots[name][0], done.get(name, {})
-                counts[name] = sizes.allot(cell, self.settings, index, pilot, past, ahead)
+                counts[name] = sizes.allot(cell, settings, index, pilot, past, ahead, is_counted)
         return self._order(model, "main", index, counts)
 
     def _unstarted(self, model: ModelPlan, phase: Phase) -> int | None:
@@ -172,20 +207,37 @@ class Schedule:
         turns = generator(self.settings.seed, model.name, phase, index).permutation(len(tasks))
         shuffled = tuple(tasks[i] for i in turns)
         parcel = courier.parcel(model.name, self._crossing.models[model.name], terms)
-        return Order(self.settings, model.name, parcel, phase, index, shuffled, **_surroundings())
+        facts = self.run.facts.get(model.name, terms.facts)
+        about = self.run.settings_for(model.name), model.name, parcel, phase, index, shuffled
+        return Order(
+            *about, facts=replace(facts, responses=()), limit=self._limit(), **_surroundings()
+        )
+
+    def _limit(self) -> float:
+        """A round's share of the evaluations that are neither spent nor promised to another."""
+        if (most := self.settings.max_evaluations) is None:
+            return math.inf
+        promised = sum(order.limit for order, _ in self._running.values())
+        rounds = len(self.run.plan.models) * self.settings.rounds
+        sharers = max(min(self.backend.slots(), rounds) - len(self._running), 1)
+        return max(most - self.run.evaluations - promised, 0) / sharers
 
     def _rounds(self, next_order: Callable[[ModelPlan], Order | None]) -> Iterator[Round]:
         return (each for each in self._drive(next_order) if isinstance(each, Round))
 
-    def _drive(self, next_order: Callable[[ModelPlan], Order | None]) -> Iterator[Round | Look]:
+    def _drive(
+        self,
+        next_order: Callable[[ModelPlan], Order | None],
+        is_late: Callable[[], bool] = lambda: False,
+    ) -> Iterator[Product]:
         """Keep every slot busy, with the earliest model that has work ready."""
         models = deque(self.run.plan.models)
         try:
             while True:
                 self._fill(models, next_order)
-                if not self._running:
+                if not self._running or is_late():
                     return
-                for future in wait(self._running, 1.0, FIRST_COMPLETED).done:
+                for future in wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done:
                     order, attempt = self._running.pop(future)
                     if (error := future.exception()) is None:
                         yield future.result()
@@ -194,6 +246,7 @@ class Schedule:
         finally:
             for future in self._running:
                 future.cancel()
+            self._running.clear()
 
     def _fill(self, models: deque[ModelPlan], ready: Callable[[ModelPlan], Order | None]) -> None:
         position, slots = 0, self.backend.slots()

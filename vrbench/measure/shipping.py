@@ -110,12 +110,7 @@ def _pack(thing: object, is_importable: Callable[[ModuleType], bool]) -> Packed:
 def _registered_by_value(is_importable: Callable[[ModuleType], bool]) -> Iterator[None]:
     """Have cloudpickle copy the classes of the modules that cannot be imported."""
     listed = cloudpickle.list_registry_pickle_by_value()
-    copied = [
-        module
-        for name, module in list(sys.modules.items())
-        if is_own(module) and module.__name__ == name and name not in listed
-        if not is_importable(module)
-    ]
+    copied = [m for m in _own_modules() if m.__name__ not in listed and not is_importable(m)]
     for module in copied:
         cloudpickle.register_pickle_by_value(module)
     try:
@@ -123,6 +118,18 @@ def _registered_by_value(is_importable: Callable[[ModuleType], bool]) -> Iterato
     finally:
         for module in copied:
             cloudpickle.unregister_pickle_by_value(module)
+
+
+_last_scan: tuple[dict[str, ModuleType], list[ModuleType]] = ({}, [])
+
+
+def _own_modules() -> list[ModuleType]:
+    """Sorting thousands of modules takes longer than packing, so it is done when they change."""
+    global _last_scan
+    if _last_scan[0] != sys.modules:
+        modules = dict(sys.modules)
+        _last_scan = modules, [m for name, m in modules.items() if is_own(m) and m.__name__ == name]
+    return _last_scan[1]
 
 
 def _running_modules() -> Iterator[dict[str, Any]]:
@@ -223,8 +230,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         """After `from theirs import PARAMETERS`, a script must share the object, not copy it."""
         if callable(value) or isinstance(value, ModuleType) or _is_constant(value):
             return value
-        for module in list(sys.modules.values()):
-            if is_own(module) and vars(module).get(name) is value and self._is_importable(module):
+        for module in _own_modules():
+            if vars(module).get(name) is value and self._is_importable(module):
                 return _Call(getattr, (module, name))
         return value
 

@@ -1,26 +1,34 @@
 """Inside a worker: timing the runs of one cell."""
 
+import gc
 import math
 import random
 import statistics
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from vrbench.interface.simulation import Simulation
 from vrbench.interface.techniques import Technique
 from vrbench.kit.moments import Estimate
 from vrbench.measure.clock import Clock
+from vrbench.measure.meter import Meter, Overdrawn
 from vrbench.measure.orders import Order, Task
 from vrbench.measure.probes import Lasting
 from vrbench.measure.seeds import generator, generators
 from vrbench.plan.sizes import FEWEST_RUNS, longest_run, seconds_per_run
-from vrbench.records import Batch, Fault, Slice
+from vrbench.records import BASELINE, Batch, Facts, Fault, Slice
 
 _AT_ONCE = 256  # generators made ahead of the timed loop
 _PILOT_BATCH = 2e-4  # seconds
 _PILOT_SHARE = 0.2  # of the budget, at most
+_COSTLY_SECONDS = 1e-3  # an evaluation, from which the first look's timing can be relied on
+_FEWEST_ALLOWED = 64  # evaluations for a smallest run, and for finding a simulation's streams
+
+_TOO_DEAR = "too slow for the budget: it needs more evaluations than a cell has"
+_OUT_OF_EVALUATIONS = "it was stopped by --max-evaluations"
 
 
 def global_state() -> tuple[Any, ...]:
@@ -36,19 +44,51 @@ class Timer:
     clock: Clock
     order: Order
     task: Task
-    model: Any
+    meter: Meter
     technique: Technique
     lasting: Lasting
     used_rng: bool = False
+    uncounted: int = 0  # the sizes of runs that called none of the model's usual methods
 
-    def warm_up(self) -> None:
-        rng = generator(self.order.settings.seed, "warm-up")
-        self.technique.run(self.model, self.task.cell.min_n, rng)
+    def run(self, warm: set[bytes], fault_of: Callable[[BaseException], Fault]) -> Slice:
+        """`warm` holds the techniques that have run on this model in this worker."""
+        name, settings = self.task.cell.technique, self.order.settings
+        self.meter.mark(self._facts.cost == "evaluations" or self._facts.wall > _COSTLY_SECONDS)
+        try:
+            if self.task.code not in warm and self._facts.cost != "evaluations":
+                self._allow_one_run()
+                rng = generator(settings.seed, "warm-up")
+                self.technique.run(self.meter.model, self.task.cell.min_n, rng)
+                warm.add(self.task.code)
+                gc.freeze()  # or some run would pay for a sweep over every imported object
+            if name != BASELINE and isinstance(self.meter.model, Simulation):
+                self.meter.limit = self.order.limit
+                _ = self.meter.model.streams  # finding them is no part of a run's cost
+            self.clock.allow(settings.timeout)
+            return self.measure()
+        except Overdrawn:
+            is_cap = self.meter.limit >= self.order.limit
+            return Slice(name, fault=Fault("slow", _OUT_OF_EVALUATIONS if is_cap else _TOO_DEAR))
+        except BaseException as error:
+            return Slice(name, fault=fault_of(error))
+
+    @property
+    def _facts(self) -> Facts:
+        return self.order.facts or Facts(self.order.model)
+
+    def _allow_one_run(self) -> None:
+        """A costly model's smallest run is stopped as soon as it is known to be unaffordable."""
+        facts, budget, most = self._facts, self.order.settings.budget, math.inf
+        seconds = facts.evaluation_seconds or (facts.wall if facts.wall > _COSTLY_SECONDS else 0)
+        if budget and seconds and self.order.phase == "pilot":
+            most = self.meter.count + max(2 * budget / FEWEST_RUNS / seconds, _FEWEST_ALLOWED)
+        self.meter.limit = min(most, self.order.limit)
 
     def measure(self) -> Slice:
         order = self.order
         names = order.model, self.task.cell.technique, order.phase, order.index
         self.lasting.reseed(order.settings.seed, *names)
+        self.meter.limit = order.limit
         before, cpu, wall = global_state(), self.clock.cpu(), self.clock.wall()
         if self.order.phase == "pilot":
             batches = list(self._pilot())
@@ -65,18 +105,27 @@ class Timer:
     def _pilot(self) -> Iterator[Batch]:
         """Double the size until a run takes about as long as the top rung's should."""
         budget, n = self.order.settings.budget, self.task.cell.min_n
-        runs, enough, smallest, last, start = 1, 0.0, 0.0, 0.0, self.clock.cpu()
+        runs, enough, smallest, last, spent = 1, 0.0, 0.0, 0.0, 0.0
         while budget is not None and n <= self.task.cell.max_n:
+            if not smallest:
+                self._allow_one_run()
             batch = self._batch(n, runs)
+            self.meter.limit, spent = self.order.limit, spent + seconds_per_run(batch) * runs
             # A time that would end the pilot, or set its limit, may be a hiccup or a slow draw.
-            if min(3 * last, enough) < seconds_per_run(batch) < 2 * budget / FEWEST_RUNS:
+            is_odd = min(3 * last, enough) < seconds_per_run(batch) < 2 * budget / FEWEST_RUNS
+            if (
+                is_odd
+                and not self._facts.evaluation_seconds
+                and self._facts.wall < 10 * _COSTLY_SECONDS
+            ):
+                spent += seconds_per_run(batch) * runs
                 batch = min(batch, self._batch(n, runs, "again"), key=seconds_per_run)
             yield batch
             last = seconds_per_run(batch)
             smallest = smallest or last
             # While a fixed cost is nearly all of a run, a larger size comes free.
             enough = max(longest_run(budget, smallest) / math.sqrt(2), 1.2 * smallest)
-            if last > enough or self.clock.cpu() - start + 2 * last > _PILOT_SHARE * budget:
+            if last > enough or spent + 2 * last > _PILOT_SHARE * budget:
                 return
             n, runs = 2 * n, min(math.ceil(_PILOT_BATCH / last), 8)
 
@@ -87,6 +136,8 @@ class Timer:
         seconds = seconds_per_run(batches[0])
         if seconds * FEWEST_RUNS <= budget:
             return None
+        if each := self._facts.evaluation_seconds:
+            return Fault("slow", f"{_TOO_DEAR} (its smallest run takes {seconds / each:.0f})")
         needed = float(f"{4 * FEWEST_RUNS * seconds:.2g}")
         return Fault(
             "slow",
@@ -95,11 +146,12 @@ class Timer:
         )
 
     def _batch(self, n: int, runs: int, *tags: str) -> Batch:
-        order, clock, model, run = self.order, self.clock, self.model, self.technique.run
+        order, clock, model, run = self.order, self.clock, self.meter.model, self.technique.run
         cell = order.model, self.task.cell.technique
         names = (order.settings.seed, *cell, n, order.phase, order.index, *tags)
         results: list[Estimate] = []
         cpu = wall = 0.0
+        counted, undefined = self.meter.count, self.meter.undefined
         for start in range(0, runs, _AT_ONCE):
             rngs = generators(range(start, min(start + _AT_ONCE, runs)), *names)
             fresh = _state(rngs[0])
@@ -109,6 +161,9 @@ class Timer:
                 clock.kick()
             wall, cpu = wall + clock.wall(), cpu + clock.cpu()
             self.used_rng |= _state(rngs[0]) != fresh
+        evaluations = self.meter.count - counted
+        self.uncounted += 0 if evaluations else n * runs
+        masses = [each.undefined or 0.0 for each in results]
         return Batch(
             n,
             wall if clock.is_coarse else cpu,
@@ -118,7 +173,15 @@ class Timer:
             _median([each.df for each in results]),
             _median([each.ess for each in results]),
             _median([each.weight_tail for each in results]),
+            evaluations or n * runs,
+            statistics.fmean(masses) or (self.meter.undefined - undefined) / (n * runs),
+            self._charged(wall, evaluations or n * runs),
         )
+
+    def _charged(self, wall: float, evaluations: int) -> float | None:
+        if self._facts.evaluation_seconds:
+            return evaluations * self._facts.evaluation_seconds
+        return wall if self._facts.cost == "wall" or self._facts.waits else None
 
 
 def _state(rng: Any) -> tuple[bytes, int]:

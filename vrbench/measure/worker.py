@@ -1,15 +1,15 @@
 """The process in which plugins run. It answers pickled requests until its input closes."""
 
 import faulthandler
-import gc
+import math
 import os
 import pickle
 import sys
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import psutil
 
@@ -17,14 +17,16 @@ from vrbench.interface.simulation import SHARES_RNG
 from vrbench.interface.techniques import Technique
 from vrbench.measure import family
 from vrbench.measure.clock import Clock
+from vrbench.measure.jobs import JobRunner, Workbench
 from vrbench.measure.looking import FIRST_RUN_SECONDS, SET_UP_SECONDS, answer, fault_of
-from vrbench.measure.orders import Groups, Look, Order, Task
+from vrbench.measure.meter import Meter
+from vrbench.measure.orders import Look, Order, Task
 from vrbench.measure.probes import Prober, agree
 from vrbench.measure.sandbox import IDLE_SECONDS, Reply, Stale
 from vrbench.measure.starting import READY
 from vrbench.measure.timing import Timer
 from vrbench.measure.unpacking import load
-from vrbench.records import Facts, Fault, Slice
+from vrbench.records import Facts, Fault, Groups, Outcome, Slice
 from vrbench.registry.files import enter
 
 _DIFFERS = Fault(
@@ -41,9 +43,9 @@ _DRIFTED = Fault(
 
 @dataclass
 class _Loaded:
-    model: Any
+    bench: Workbench
     prober: Prober
-    warm: dict[bytes, Technique] = field(default_factory=dict)  # those that have run on it
+    techniques: dict[bytes, Technique] = field(default_factory=dict)
 
 
 class _Server:
@@ -72,7 +74,7 @@ class _Server:
             if os.path.isdir(order.folder):
                 os.chdir(order.folder)
             if task:
-                return self._time(order, task)
+                return self._work(order, task)
             self._checked, model = None, load(order.parcel.code)
             _enter(order)
             return answer(order, model, allow)
@@ -81,35 +83,36 @@ class _Server:
             return fault if task else Look(Facts(order.model, fault=fault))
 
     def _unpack(self, code: bytes, lasting: Groups) -> _Loaded:
-        model = load(code)
-        return _Loaded(model, Prober(model, lasting))
+        meter = Meter(load(code))
+        return _Loaded(Workbench(meter, {}, set()), Prober(meter.model, lasting))
 
-    def _time(self, order: Order, task: Task) -> Slice | Stale:
-        clock, parcel, timeout = self._clock, order.parcel, order.settings.timeout
+    def _work(self, order: Order, task: Task) -> Slice | Outcome | Stale:
+        clock, parcel = self._clock, order.parcel
         loaded = self._load(parcel.code, parcel.lasting)
-        technique = loaded.warm.get(task.code) or load(task.code)
-        if self._checked is not loaded or task.code not in loaded.warm:
+        if task.code not in loaded.techniques or self._checked is not loaded:
+            loaded.techniques[task.code] = loaded.techniques.get(task.code) or load(task.code)
             _enter(order)
-        clock.allow(timeout + FIRST_RUN_SECONDS)
+        clock.allow(order.settings.timeout + FIRST_RUN_SECONDS)
+        meter, technique = loaded.bench.meter, loaded.techniques[task.code]
+        meter.count, meter.limit = 0, math.inf
         loaded.prober.settle()
         if self._checked is not loaded and not self._is_as_admitted(loaded, order):
             return Stale(_DIFFERS)
+        lasting = loaded.prober.lasting
+        if order.job:
+            lasting.reseed(order.settings.seed, order.model, "estimate", order.job.number)
+            runner = JobRunner(clock, order, loaded.bench, technique)
+            return runner.run(task.code, lambda error: fault_of(error, order))
         SHARES_RNG.set(parcel.shares_rng)
-        timer = Timer(clock, order, task, loaded.model, technique, loaded.prober.lasting)
-        try:
-            if task.code not in loaded.warm:
-                timer.warm_up()
-                loaded.warm[task.code] = technique
-                gc.freeze()  # or some run would pay for a sweep over every imported object
-            clock.allow(timeout)
-            measured = timer.measure()
-        except BaseException:
+        timer = Timer(clock, order, task, meter, technique, lasting)
+        measured = timer.run(loaded.bench.warm, lambda error: fault_of(error, order))
+        SHARES_RNG.set(False)
+        meter.limit = math.inf
+        if measured.fault:
             self._checked = None  # it may have stopped half way through changing something
-            raise
-        finally:
-            SHARES_RNG.set(False)
-        is_sound = not parcel.is_quick or self._is_as_admitted(loaded, order)
-        return measured if is_sound else Stale(_DRIFTED)
+        elif parcel.is_quick and not self._is_as_admitted(loaded, order):
+            return Stale(_DRIFTED)
+        return replace(measured, evaluations=meter.count + timer.uncounted)
 
     def _is_as_admitted(self, loaded: _Loaded, order: Order) -> bool:
         self._checked, expected = loaded, order.parcel.expected

@@ -64,7 +64,9 @@ def walk(roots: Iterable[Piece], imported: bool = False) -> Iterator[Piece]:
 
 
 def is_data(value: object) -> bool:
-    """Whether it is a number, text, or an array or list of those, and so has no parts to visit."""
+    """Whether it is a number, text, or a collection of those, and so has no parts to visit."""
+    if type(value) is dict:
+        value = [*value, *value.values()]
     if type(value) in (list, tuple):
         return all(isinstance(each, PLAIN) for each in value)  # type: ignore[attr-defined]
     return isinstance(value, PLAIN) or (type(value) is np.ndarray and not value.dtype.hasobject)
@@ -166,9 +168,8 @@ def _attributes(name: str, members: Mapping[str, object]) -> list[Piece]:
 
 
 def _entries(name: str, mapping: Mapping[object, object]) -> list[Piece]:
-    if is_data(keys := list(mapping)) and is_data(values := list(mapping.values())):
-        return [Piece(name, keys), Piece(name, values)]
-    return [Piece(name, keys), *(Piece(f"{name}[{show(k)}]", v) for k, v in mapping.items())]
+    values = (Piece(f"{name}[{show(key)}]", value) for key, value in mapping.items())
+    return [Piece(name, list(mapping)), *values]
 
 
 def _function(name: str, function: FunctionType, imported: bool) -> Iterator[Piece]:

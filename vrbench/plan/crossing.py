@@ -3,7 +3,7 @@
 import os
 import platform
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
@@ -32,12 +32,17 @@ class Crossing:
     plan: Plan
     models: dict[str, Any]
     techniques: dict[str, Technique]
+    fingerprints: dict[str, str] = field(default_factory=dict)  # of the techniques, as they are now
 
 
 def cross(registry: Registry, models: Any, techniques: Any, settings: Settings) -> Crossing:
     """Plan every compatible pair. Choosing no model, or no technique, chooses all."""
     models, techniques = listed(models), listed(techniques)
-    chosen, pool = choose_models(registry, models), choose_techniques(registry, techniques)
+    for_costly = settings.cost == "evaluations"
+    chosen, pool = (
+        choose_models(registry, models),
+        choose_techniques(registry, techniques, for_costly),
+    )
     crossing = cross_chosen(registry, chosen, pool, settings, asked=bool(techniques))
     if techniques and len(pool) > 1 and not models:
         served = tuple(model for model in crossing.plan.models if len(model.cells) > 1)
@@ -80,7 +85,7 @@ def cross_chosen(
         technique, why = next(iter(plans[0].skipped.items()))
         raise UsageError(f"{technique} does not apply to {plans[0].name}: it {why}.")
     plan = Plan(settings, tuple(plans), **provenance(registry))
-    return Crossing(plan, {name: named.model for name, named in chosen.items()}, pool)
+    return Crossing(plan, {name: named.model for name, named in chosen.items()}, pool, codes)
 
 
 def listed(choices: Any) -> list[Any]:
@@ -108,12 +113,15 @@ def choose_models(registry: Registry, choices: list[Any]) -> dict[str, Named]:
     return chosen
 
 
-def choose_techniques(registry: Registry, choices: list[Any]) -> dict[str, Technique]:
-    """The techniques by name, the baseline first."""
+def choose_techniques(
+    registry: Registry, choices: list[Any], for_costly: bool = False
+) -> dict[str, Technique]:
+    """The techniques by name, the baseline first. Unnamed, those `for_costly` models are extra."""
     chosen: dict[str, Technique] = {}
     for choice in [BASELINE, *(choices or ["*"])]:
         for technique in resolve_techniques(registry, choice):
-            _keep(chosen, technique.name, technique, "technique", lambda each: each)
+            if choices or for_costly or not technique._is_for_costly:
+                _keep(chosen, technique.name, technique, "technique", lambda each: each)
     return chosen
 
 

@@ -2,7 +2,7 @@
 
 It serves only to resume and replay them, and must never change. It is blind to most objects of
 libraries, such as a data frame. It also reads the attributes of the framework's own models and
-stages, so a new one must stay unset, or be no field, on those that could be written before it.
+stages, so a new one must stay unset, or be a field with "since" in its metadata.
 """
 
 import dataclasses
@@ -77,7 +77,8 @@ def _parts(item: Any) -> list[Any]:
     if hasattr(item, "dist") and hasattr(item, "kwds"):  # a frozen SciPy distribution
         return [show(item)]
     if dataclasses.is_dataclass(item):  # the fields alone: the rest is cached work
-        return [type(item), *(getattr(item, f.name, None) for f in dataclasses.fields(item))]
+        fields = [f for f in dataclasses.fields(item) if "since" not in f.metadata]
+        return [type(item), *(getattr(item, f.name, None) for f in fields)]
     state = getattr(item, "__dict__", {})
     if _is_own(type(item)) or type(item).__module__.startswith("vrbench."):
         cached = {k for k in state if isinstance(getattr(type(item), k, None), cached_property)}

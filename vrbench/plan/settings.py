@@ -8,10 +8,11 @@ from typing import Any
 from vrbench.errors import UsageError, suggest
 from vrbench.interface.techniques import SMALLEST_N
 from vrbench.plan.cores import usable_cores
-from vrbench.records import Settings
+from vrbench.records import Cost, Facts, Settings
 
 _RUNS = 64
 _MOST_RUNS = 10**7
+_COSTS = ("cpu", "wall", "evaluations")
 _CRITERIA = ("asymptotic", "budget")
 
 
@@ -24,7 +25,15 @@ def make_settings(
     timeout: float | None = None,
     norm: float = 2.0,
     rank_by: Any = "asymptotic",
+    cost: Any = None,
+    max_evaluations: int | None = None,
 ) -> Settings:
+    is_budget_default = budget is None and n is None
+    if cost not in (None, *_COSTS):
+        hint = suggest(str(cost), _COSTS)
+        raise UsageError(f"cost is 'cpu', 'wall' or 'evaluations', not {cost!r}.{hint}")
+    if max_evaluations is not None:
+        max_evaluations = whole("max evaluations", max_evaluations, 1)
     if n is None:
         if runs is not None:
             raise UsageError("runs goes with n, the size of each run; or give a budget instead")
@@ -53,7 +62,14 @@ def make_settings(
         timeout=default_timeout if timeout is None else positive("timeout", timeout),
         norm=positive("norm", norm),
         rank_by=rank_by,
+        cost=cost,
+        max_evaluations=max_evaluations,
+        is_budget_default=is_budget_default,
     )
+
+
+def unit_of(settings: Settings, facts: Facts) -> Cost:
+    return settings.cost or ("wall" if facts.waits else "cpu")
 
 
 def count_jobs(jobs: int | None) -> int:

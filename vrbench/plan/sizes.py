@@ -20,7 +20,8 @@ _PATIENCE = 25  # a technique that mostly waits gets this much wall time for eac
 
 
 def seconds_per_run(batch: Batch) -> float:
-    return max(batch.seconds, batch.wall / _PATIENCE, 1e-7) / len(batch.values)
+    seconds = max(batch.seconds, batch.wall / _PATIENCE) if batch.charged is None else batch.charged
+    return max(seconds, 1e-7) / len(batch.values)
 
 
 def longest_run(budget: float, smallest: float) -> float:
@@ -53,15 +54,21 @@ def allot(
     pilot: Slice,
     done: Mapping[int, Slice],
     running: Iterable[Counts],
+    is_counted: bool = False,
 ) -> Counts:
-    """The runs of main round `index`: an equal part of what the earlier rounds left unspent."""
+    """The runs of main round `index`: an equal part of what the earlier rounds left unspent.
+
+    `is_counted` says that the seconds are nominal ones, for each evaluation.
+    """
     if settings.budget is None:
         assert settings.n and settings.runs
         runs = (settings.runs + settings.rounds - 1 - index) // settings.rounds
         return ((min(max(settings.n, cell.min_n), cell.max_n), runs),)
     budget, running = settings.budget, list(running)
+    if is_counted:  # nothing drifts, and the order in which rounds finish must not matter
+        done, running = {}, []
     cost = _costs([pilot]) | _costs(done.values())
-    spent = min(pilot.seconds, 0.2 * budget) + sum(_spent(each) for each in done.values())
+    spent = min(_spent(pilot), 0.2 * budget) + sum(_spent(each) for each in done.values())
     spent += sum(cost[n] * runs for counts in running for n, runs in counts)
     left = (budget - spent) / (settings.rounds - len(done) - len(running))
 
@@ -97,6 +104,8 @@ def confirm(cell: CellPlan, settings: Settings, main: Slice) -> Counts:
 
 
 def _spent(each: Slice) -> float:
+    if charged := sum(batch.charged or 0.0 for batch in each.batches):
+        return charged
     return max(each.seconds, sum(batch.wall for batch in each.batches) / _PATIENCE)
 
 
@@ -109,6 +118,8 @@ def _costs(slices: Iterable[Slice]) -> dict[int, float]:
         overhead = min(max(each.seconds - inside, 0) / max(runs, 1), 5e-5)
         for batch in each.batches:
             seconds, count = totals.get(batch.n, (0.0, 0))
-            seconds += (seconds_per_run(batch) + overhead) * len(batch.values)
+            seconds += (seconds_per_run(batch) + overhead * (batch.charged is None)) * len(
+                batch.values
+            )
             totals[batch.n] = seconds, count + len(batch.values)
     return {n: seconds / count for n, (seconds, count) in totals.items()}

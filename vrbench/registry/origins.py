@@ -24,11 +24,17 @@ def is_plugin(module: ModuleType) -> bool:
 
 def is_library(module: ModuleType) -> bool:
     """Whether it is Python's, the framework's, or installed without being a plugin."""
-    package, file = module.__name__.partition(".")[0], vars(module).get("__file__")
-    if package == "__main__" or is_plugin(module):
+    about = vars(module)
+    return _is_library(module.__name__, about.get("__file__"), about.get("__spec__") is not None)
+
+
+@cache
+def _is_library(name: str, file: str | None, has_spec: bool) -> bool:
+    package = name.partition(".")[0]
+    if package == "__main__" or package in _plugin_packages():
         return False
     if file is None:
-        return package in sys.stdlib_module_names or vars(module).get("__spec__") is not None
+        return package in sys.stdlib_module_names or has_spec
     return package == "vrbench" or not file.endswith(".py") or is_installed(file)
 
 

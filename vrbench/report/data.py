@@ -36,6 +36,10 @@ def render_json(plan: Plan, tables: Sequence[Table]) -> str:
                 "advice": wording.advice(table, plan.settings),
                 "asymptotic_best": table.asymptotic_best,
                 "budget_best": table.budget_best,
+                **strict({"overtaking": table.overtaking}),
+                "cost": table.facts.cost,
+                "evaluations": table.facts.evaluations
+                + sum(c.evaluations or 0 for c in table.cells),
                 "skipped": table.skipped,
                 "warnings": table.facts.warnings,
             }

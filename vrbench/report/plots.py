@@ -19,6 +19,7 @@ from vrbench.report import numbers
 from vrbench.report.sweeps import Sweep, sweeps
 from vrbench.report.text import printable
 
+_COSTS = {"cpu": "CPU seconds", "wall": "wall seconds", "evaluations": "evaluations"}
 MOST_MODELS = 60  # drawing takes a third of a second for each
 _MOST_STACKED = 12  # in one picture
 _WIDTH = 11.0
@@ -67,7 +68,7 @@ def model_panel(table: Table, plan: Plan, look: Styles) -> Panel:
         figure.suptitle(_plain(table.plan.name), fontweight="bold")
         ranked = [cell for cell in table.cells if cell.rank]
         _ranking(left, ranked, look)
-        _convergence(right, ranked, look, plan.settings.norm)
+        _convergence(right, ranked, look, plan.settings.norm, table.facts.cost)
 
     return Panel(max(3.4, 1.2 + 0.24 * sum(bool(cell.rank) for cell in table.cells)), draw)
 
@@ -178,7 +179,7 @@ def _ranking(axes: Any, cells: list[Cell], look: Styles) -> None:
     axes.grid(color="0.92")
 
 
-def _convergence(axes: Any, cells: list[Cell], look: Styles, norm: float) -> None:
+def _convergence(axes: Any, cells: list[Cell], look: Styles, norm: float, cost: str) -> None:
     lines = {}
     for cell in (cell for cell in cells if cell.detail.seconds and cell.lp_error):
         detail, style = cell.detail, look[cell.technique]
@@ -186,12 +187,13 @@ def _convergence(axes: Any, cells: list[Cell], look: Styles, norm: float) -> Non
         error = (y - detail.errors_low, detail.errors_high - y)
         rate = "" if cell.rate is None else f" (rate {cell.rate:.2f})"
         lines[_plain(cell.technique) + rate] = axes.errorbar(x, y, error, ms=3.5, ls="", **style)
-        if cell.rate is not None and cell.run_seconds:
-            fitted = cell.lp_error * (x / cell.run_seconds) ** -cell.rate
+        if cell.rate is not None and detail.run_cost:
+            fitted = cell.lp_error * (x / detail.run_cost) ** -cell.rate
             axes.plot(x, fitted, lw=1, color=style["color"])
     error_name = "root mean square error" if norm == 2 else f"L{norm:g} error"
     axes.set(
-        xlabel="CPU seconds for one run (lines: fitted rate, fixed cost aside)", ylabel=error_name
+        xlabel=f"{_COSTS[cost]} for one run (lines: fitted rate, fixed cost aside)",
+        ylabel=error_name,
     )
     if lines:
         axes.set(xscale="log", yscale="log")

@@ -6,6 +6,12 @@ from vrbench.judge.cells import Cell, Table
 from vrbench.records import BASELINE, Settings
 from vrbench.report import numbers
 
+COST_NAMES = {"cpu": "CPU time", "wall": "wall time", "evaluations": "evaluations"}
+
+# A higher rate is recommended only if it pays within one run of this length.
+_LONGEST_WAIT, _MOST_EVALUATIONS = 3600.0, 1e6
+_AGE_OF_THE_UNIVERSE = 4.4e17  # seconds
+
 
 def headers(settings: Settings) -> tuple[str, ...]:
     """One size gives no rate, so the variance ratio, which needs no clock, takes its place."""
@@ -54,6 +60,13 @@ def notes(table: Table) -> list[str]:
     for name, why in table.skipped.items():
         who.setdefault(f"skipped: {why}", []).append(name)
     lines = [f"Warning about the model: {each}" for each in table.facts.warnings]
+    if table.facts.budget:
+        lines.append(f"The model is slow, so each cell had {table.facts.budget:g} s.")
+    if table.facts.waits and table.facts.cost != "evaluations":
+        charged = (
+            "so cost here is wall time" if table.facts.cost == "wall" else "which is not charged"
+        )
+        lines.append(f"The model waits for something that is not its own CPU time, {charged}.")
     lines += [f"{', '.join(names)}: {note}" for note, names in who.items()]
     return lines + ["Unfinished: these figures come from part of the plan."] * (not table.complete)
 
@@ -73,23 +86,50 @@ def advice(table: Table, settings: Settings) -> str:
         text = f"Use {first[0].technique}: {_gain(first[0], crude)}"
         if len(first) > 1:
             text += f"; {_and([cell.technique for cell in first[1:]])} cannot be told apart from it"
-    if set(table.asymptotic_best).isdisjoint(table.budget_best):
-        if settings.rank_by == "budget":
-            return f"In the long run the winner differs: {table.asymptotic_best[0]}. {text}."
-        winner = by_name[table.budget_best[0]]
-        gain = f" (efficiency {numbers.figure(winner.efficiency)})" if winner.efficiency else ""
-        lead = f"Within this budget the winner differs: {winner.technique}{gain} gets closest."
-        return f"{lead} {text.replace('Use', 'For long runs use', 1)}."
-    return f"{text}."
+    if not set(table.asymptotic_best).isdisjoint(table.budget_best):
+        return f"{text}."
+    late, early = table.asymptotic_best[0], by_name[table.budget_best[0]]
+    when = _when(table)
+    if settings.rank_by == "budget":
+        return f"In the long run the winner differs: {late}{when and f', {when}'}. {text}."
+    if not _is_worth_the_wait(table):
+        use = "crude" if early is crude else f"{early.technique}: {_gain(early, crude)}"
+        return (
+            f"Use {use}. {late} ranks first for its higher rate, but would overtake it only {when}."
+        )
+    gain = f" (efficiency {numbers.figure(early.efficiency)})" if early.efficiency else ""
+    lead = f"Within this budget the winner differs: {early.technique}{gain} gets closest."
+    later = f"{late} overtakes it {when}. " if when else ""
+    return f"{lead} {later}{text.replace('Use', 'For long runs use', 1)}."
+
+
+def _when(table: Table) -> str:
+    if table.overtaking is None:
+        return ""
+    if table.facts.cost == "evaluations":
+        return f"after about {numbers.figure(table.overtaking, 1)} evaluations"
+    if table.overtaking > _AGE_OF_THE_UNIVERSE:
+        return "after longer than the age of the universe"
+    return f"after about {numbers.duration(table.overtaking)} of {COST_NAMES[table.facts.cost]}"
+
+
+def _is_worth_the_wait(table: Table) -> bool:
+    each = table.facts.wall if table.facts.cost == "evaluations" else 1.0
+    is_countless = table.facts.cost == "evaluations" and (table.overtaking or 0) > _MOST_EVALUATIONS
+    return not is_countless and (table.overtaking or 0) * each <= _LONGEST_WAIT
 
 
 def caption(settings: Settings) -> str:
     """How the run was made, so that it can be made again."""
     if settings.budget is None:
         effort = f"{settings.runs} runs of size {settings.n} per cell"
+    elif settings.is_budget_default and settings.max_evaluations:
+        effort = f"At most {settings.max_evaluations:,} evaluations in all"
+    elif settings.is_budget_default and settings.cost == "evaluations":
+        effort = "A fixed number of evaluations per cell"
     else:
-        effort = f"{settings.budget:g} CPU s per cell"
-    order = "rate, then error at equal CPU time"
+        effort = f"{settings.budget:g} {'wall' if settings.cost == 'wall' else 'CPU'} s per cell"
+    order = f"rate, then error at equal {COST_NAMES[settings.cost or 'cpu']}"
     if settings.rank_by == "budget":
         order = "the error reached within the budget"
     norm = f" (L_{settings.norm:g} error)" if settings.norm != 2 else ""

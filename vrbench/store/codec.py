@@ -2,7 +2,6 @@
 
 import dataclasses
 import json
-import math
 import zlib
 from collections.abc import Callable
 from functools import cache
@@ -11,32 +10,35 @@ from typing import Any, Literal, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from vrbench.records import Facts, Plan, Record, Round
+from vrbench.records import Attempt, EstimatePlan, Outcome, Plan, Record
 
 FORMAT = 1
 
-_KINDS = {"plan": Plan, "facts": Facts, "round": Round}
+Line = Plan | Record | EstimatePlan | Attempt | Outcome
+
+_KINDS = {kind.__name__.lower(): kind for kind in get_args(Line)}
+_HEADS: dict[type, str] = {Plan: "run", EstimatePlan: "estimate"}
 _CHECK = b',"crc":"%08x"}'
 _CHECK_LENGTH = len(_CHECK % 0)
 
 
-def encode(record: Plan | Record) -> bytes:
+def encode(record: Line) -> bytes:
     """One line, which ends in a checksum of what comes before."""
-    head = {"vrbench": "run", "format": FORMAT} if isinstance(record, Plan) else {}
+    head = {"vrbench": _HEADS[type(record)], "format": FORMAT} if type(record) in _HEADS else {}
     fields = {**head, "record": type(record).__name__.lower(), **_plain(record)}
     text = json.dumps(fields, default=_plain, separators=(",", ":"), allow_nan=False)
     body = text.encode()[:-1]
     return body + _CHECK % zlib.crc32(body) + b"\n"
 
 
-def decode(line: bytes) -> Plan | Record:
+def decode(line: bytes) -> Line:
     """Raises ValueError for a line that is not as it was written."""
     line = line.rstrip()
     if line[-_CHECK_LENGTH:] != _CHECK % zlib.crc32(line[:-_CHECK_LENGTH]):
         raise ValueError("its checksum is wrong, as after an edit")
     try:
         fields = json.loads(line)
-        record: Plan | Record = _reader(_KINDS[fields["record"]])(fields)
+        record: Line = _reader(_KINDS[fields["record"]])(fields)
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(f"it is no record ({error})") from None
     return record
@@ -44,7 +46,7 @@ def decode(line: bytes) -> Plan | Record:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, np.ndarray):  # only a pilot's values can be other than finite
-        return [x if math.isfinite(x) else None for x in value.tolist()]
+        return np.where(np.isfinite(value), value, None).tolist()  # type: ignore[call-overload]
     return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
 
 

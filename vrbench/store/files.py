@@ -10,12 +10,12 @@ from pathlib import Path
 from typing import BinaryIO, Self
 
 from vrbench.errors import UsageError, suggest
-from vrbench.records import Plan, Record, Run
-from vrbench.store.codec import FORMAT, decode, encode
+from vrbench.records import EstimatePlan, Plan, Record, Run
+from vrbench.store.codec import FORMAT, Line, decode, encode
 
 SUFFIX = ".jsonl"
 
-_HEAD = re.compile(rb'\{\s*"vrbench":\s*"run",\s*"format":\s*(\d+)')
+_HEAD = re.compile(rb'\{\s*"vrbench":\s*"(run|estimate)",\s*"format":\s*(\d+)')
 _WHOLE = re.compile(rb'"crc":"[0-9a-f]{8}"\}$')
 _BYTE_ORDER_MARKS = {b"\xef\xbb": "utf-8-sig", b"\xff\xfe": "utf-16", b"\xfe\xff": "utf-16"}
 
@@ -32,7 +32,7 @@ class Journal:
             raise UsageError(f"{path} is being written by another vrbench; let that one finish")
 
     @classmethod
-    def create(cls, folder: str | Path, plan: Plan) -> Self:
+    def create(cls, folder: str | Path, plan: Plan | EstimatePlan) -> Self:
         """A new file, named after the time so that names sort by age."""
         stamp = re.sub(r"\D", "", plan.created)
         path = Path(folder, f"{stamp[:8]}-{stamp[8:14]}-{secrets.token_hex(3)}{SUFFIX}")
@@ -49,10 +49,19 @@ class Journal:
     @classmethod
     def reopen(cls, path: Path) -> tuple[Self, Run]:
         """An existing file, less any torn last record, and the run in it."""
+        journal, records = cls.reopen_as(path, "run")
+        try:
+            return journal, _as_run(records, path)
+        except UsageError:
+            journal.close()
+            raise
+
+    @classmethod
+    def reopen_as(cls, path: Path, kind: str) -> tuple[Self, list[Line]]:
         journal = cls(path, "r+b")
         try:
             data = path.read_bytes()
-            run, whole = _parse(data, path)
+            records, whole = _parse(data, path, kind)
             with _writing(path):
                 if data[:2] in _BYTE_ORDER_MARKS:
                     journal._write(whole)
@@ -62,9 +71,9 @@ class Journal:
         except BaseException:
             journal.close()
             raise
-        return journal, run
+        return journal, records
 
-    def append(self, record: Plan | Record) -> None:
+    def append(self, record: Line) -> None:
         with _writing(self.path, " What was measured is kept: `vrbench resume` finishes the run."):
             self._write(encode(record))
 
@@ -102,7 +111,7 @@ def write_whole(path: Path, data: bytes) -> None:
 
 def load(path: str | Path) -> Run:
     try:
-        return _parse(Path(path).read_bytes(), Path(path))[0]
+        return _as_run(_parse(Path(path).read_bytes(), Path(path), "run")[0], Path(path))
     except OSError as error:
         raise UsageError(f"cannot read {path}: {error.strerror}") from None
 
@@ -113,7 +122,7 @@ def find(name: str | None, folder: str | Path) -> Path:
         return Path(name)
     if name and Path(name).is_dir():
         return find(None, name)
-    runs = sorted(Path(folder).glob(f"*{SUFFIX}"), key=_age)
+    runs = sorted(Path(folder).glob(f"*{SUFFIX}"), key=age)
     if name in (None, "latest"):
         if not runs:
             raise UsageError(f"there is no stored run in {folder}; `vrbench compare` makes one")
@@ -127,19 +136,21 @@ def find(name: str | None, folder: str | Path) -> Path:
     return found[0]
 
 
-def _age(path: Path) -> tuple[int, str]:
+def age(path: Path) -> tuple[int, str]:
     return path.stat().st_mtime_ns, path.name
 
 
-def _parse(data: bytes, path: Path) -> tuple[Run, bytes]:
-    """The run, and the whole lines that hold it. Only the last line may be torn."""
+def _parse(data: bytes, path: Path, kind: str) -> tuple[list[Line], bytes]:
+    """The records, and the whole lines that hold them. Only the last line may be torn."""
     if encoding := _BYTE_ORDER_MARKS.get(data[:2]):
         data = data.decode(encoding, errors="replace").encode()
     if not (head := _HEAD.match(data.lstrip())):
         raise UsageError(f"{path} is not a stored vrbench run{'' if data else ': it is empty'}")
-    if int(head[1]) > FORMAT:
+    if head[1].decode() != kind:
+        raise UsageError(f"{path} is a stored {head[1].decode()}, and this needs a stored {kind}")
+    if int(head[2]) > FORMAT:
         raise UsageError(
-            f"{path} is in format {int(head[1])}, from a newer vrbench; this one reads up to "
+            f"{path} is in format {int(head[2])}, from a newer vrbench; this one reads up to "
             f"format {FORMAT}. Upgrade vrbench."
         )
     lines = data.rstrip().splitlines(keepends=True)
@@ -151,14 +162,18 @@ def _parse(data: bytes, path: Path) -> tuple[Run, bytes]:
             if number < len(lines) or not records or _WHOLE.search(line):
                 raise UsageError(f"{path} is damaged at line {number}: {error}") from None
             lines.pop()
+    return records, b"".join(lines).rstrip() + b"\n"
+
+
+def _as_run(records: list[Line], path: Path) -> Run:
     plan, *rest = records
-    measured = [record for record in rest if not isinstance(record, Plan)]
+    measured = [record for record in rest if isinstance(record, Record)]
     if not isinstance(plan, Plan) or len(measured) < len(rest):
         raise UsageError(f"{path} is damaged: it must hold one plan, on its first line")
     run = Run(plan, measured)
     if lost := {record.model for record in measured} - run.facts.keys():
         raise UsageError(f"{path} is damaged: the first record of {min(lost)} is missing")
-    return run, b"".join(lines).rstrip() + b"\n"
+    return run
 
 
 def _lock(file: BinaryIO) -> bool:

@@ -28,6 +28,8 @@ def compare(
     timeout: float | None = None,
     norm: float = 2.0,
     rank_by: str = "asymptotic",
+    cost: str | None = None,
+    max_evaluations: int | None = None,
     combine: bool = False,
     search_budget: float | None = None,
     plugins: Iterable[str | Path] = (),
@@ -41,6 +43,10 @@ def compare(
     None means all. `crude` always runs. Each cell gets `budget` CPU seconds (default 1), or else
     `runs` runs of size `n`, which makes estimates and verdicts depend on `seed` alone.
 
+    `cost` says what is scarce: "cpu" (the default), "wall" (the default for a model that waits) or
+    "evaluations". With no budget given, a slow model gets a larger one, and under "evaluations" the
+    sizes follow from counts alone. `max_evaluations` is a hard cap on the whole comparison.
+
     With `combine`, a search of `search_budget` CPU seconds per model (default: ten budgets) picks
     the best stacks of those techniques, and only they are measured.
 
@@ -48,7 +54,15 @@ def compare(
     is a `concurrent.futures.Executor` or Dask client to use instead of `jobs` local workers.
     """
     settings = make_settings(
-        budget=budget, n=n, runs=runs, seed=seed, timeout=timeout, norm=norm, rank_by=rank_by
+        budget=budget,
+        n=n,
+        runs=runs,
+        seed=seed,
+        timeout=timeout,
+        norm=norm,
+        rank_by=rank_by,
+        cost=cost,
+        max_evaluations=max_evaluations,
     )
     count_jobs(jobs)
     models = listed(models)

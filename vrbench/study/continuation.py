@@ -9,7 +9,7 @@ from pathlib import Path
 from vrbench.errors import PluginWarning, UsageError
 from vrbench.plan.crossing import Crossing, provenance
 from vrbench.plan.fingerprint import matches
-from vrbench.records import Plan, Run
+from vrbench.records import EstimatePlan, Plan, Run
 from vrbench.registry.lookup import resolve_models, resolve_techniques
 from vrbench.registry.plugins import Registry
 from vrbench.study.sameness import has_changed
@@ -27,16 +27,21 @@ def replay(original: Run, plugins: Iterable[str] = ()) -> Session:
     return Session(registry, crossing, Run(plan), original=original, strict=False)
 
 
-def workplace(plan: Plan) -> str:
+def workplace(plan: Plan | EstimatePlan) -> str:
     """Where the run's relative paths lead from: its own folder, unless that has gone."""
     return plan.folder if os.path.isdir(plan.folder) else os.getcwd()
 
 
-def _recover(plan: Plan, plugins: Iterable[str]) -> tuple[Registry, Crossing]:
-    """Find the plan's models and techniques again. `plugins` replace files of the same name."""
+def plugin_files(plan: Plan | EstimatePlan, plugins: Iterable[str]) -> list[str]:
+    """Those that it was made with; `plugins` replace any of the same name."""
     given = {Path(each).name: each for each in plugins}
     stored = [_locate(file, plan) for file in plan.files if Path(file).name not in given]
-    registry = Registry([*stored, *given.values()])
+    return [*stored, *given.values()]
+
+
+def _recover(plan: Plan, plugins: Iterable[str]) -> tuple[Registry, Crossing]:
+    """Find the plan's models and techniques again."""
+    registry = Registry(plugin_files(plan, plugins))
     codes = {cell.technique: cell.fingerprint for model in plan.models for cell in model.cells}
     try:
         models = {m.name: resolve_models(registry, m.name)[0].model for m in plan.models}
@@ -58,7 +63,7 @@ def _recover(plan: Plan, plugins: Iterable[str]) -> tuple[Registry, Crossing]:
     return registry, Crossing(plan, models, techniques)
 
 
-def _locate(file: str, plan: Plan) -> str:
+def _locate(file: str, plan: Plan | EstimatePlan) -> str:
     """A plugin file where it was, or in the same place within a project that has moved."""
     moved = not os.path.exists(file) and Path(file).is_relative_to(plan.folder)
     return str(Path(file).relative_to(plan.folder)) if moved else file

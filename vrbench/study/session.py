@@ -1,8 +1,9 @@
 """Carrying a plan through measuring, storing and judging."""
 
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 from vrbench.errors import ModelWarning, PluginWarning, UsageError, describe
@@ -10,9 +11,12 @@ from vrbench.interface.techniques import Technique
 from vrbench.judge.verdicts import suspects
 from vrbench.measure.backends import open_backend
 from vrbench.measure.courier import Courier
+from vrbench.measure.orders import Thrift
+from vrbench.measure.probes import is_one_at_a_time
 from vrbench.measure.schedule import Schedule
+from vrbench.plan.budgets import with_budget
 from vrbench.plan.crossing import Crossing
-from vrbench.records import Facts, Record, Round, Run
+from vrbench.records import Facts, ModelPlan, Record, Round, Run
 from vrbench.registry.plugins import Registry
 from vrbench.store.files import Journal
 from vrbench.study.progress import Advance, progress_bar
@@ -36,6 +40,7 @@ class Session:
     strict: bool = True  # a misshapen model is bad input, and not just a failed row
     observed: bool = True  # by plugins' hooks
     courier: Courier | None = None  # that of an earlier session of the same job
+    announce: Callable[[str], None] = lambda _: None
 
     def finish(
         self, jobs: int | None = None, executor: Any = None, progress: bool | None = None
@@ -69,6 +74,9 @@ class Session:
     def _hire_courier(self, executor: Any) -> Courier:
         courier = courier_for(self.registry, self.crossing.techniques.values(), executor)
         courier.shares_rng = shares_rng(self.run.plan)
+        settings = self.run.plan.settings
+        if settings.cost == "evaluations" or settings.max_evaluations:
+            courier.thrift = Thrift(settings.max_evaluations)
         return courier
 
     def _admit(self, schedule: Schedule) -> Iterable[Facts]:
@@ -92,7 +100,25 @@ class Session:
             for warning in each.warnings if self.observed else ():
                 warnings.warn(f"model {each.model!r}: {warning}", ModelWarning, stacklevel=2)
             if each.model not in facts:
-                yield each
+                yield self._budgeted(each)
+
+    def _budgeted(self, facts: Facts) -> Facts:
+        if self.original and (then := self.original.facts.get(facts.model)):
+            kept = ("cost", "budget", "evaluation_seconds")
+            return replace(facts, **{key: getattr(then, key) for key in kept})
+        plan = self._plans[facts.model]
+        is_simulation = is_one_at_a_time(self.crossing.models[facts.model])
+        facts = with_budget(facts, plan, self.run.plan, is_simulation)
+        if facts.budget:
+            self.announce(
+                f"{facts.model} takes {facts.wall:.2g} s an evaluation, so each of its "
+                f"{len(plan.cells)} cells gets {facts.budget:g} s; --budget sets another."
+            )
+        return facts
+
+    @cached_property
+    def _plans(self) -> dict[str, ModelPlan]:
+        return {model.name: model for model in self.run.plan.models}
 
     def _take(self, records: Iterable[Record], bar: Advance) -> None:
         for record in records:

@@ -7,10 +7,11 @@ import numpy as np
 import vrbench as vb
 from vrbench_techniques.limit_state.mixture import Mixture
 from vrbench_techniques.limit_state.regions import effort
-from vrbench_techniques.limit_state.space import confined, dot, length
+from vrbench_techniques.limit_state.space import confined, dot, is_costly, length
 
 _KEPT = 0.6  # of each first share, so that a small pilot cannot starve a region
 _NARROWEST = 0.8  # at a scale of 0.71, the weights can have infinite variance
+_FRUGAL = 1 / 8  # of the pilot, for a costly margin
 _GROWTH = (1, 2, 4, 4)  # of the pilot, while its weights stay too uneven to fit by
 
 
@@ -40,7 +41,7 @@ def cross_entropy(
     mixture, margin = first, confined(model, first.reach)
     least = np.where(first.scales > 1, first.scales, _NARROWEST)  # what is wide for safety stays so
     for growth in _GROWTH:
-        size = int((512 + 16 * model.dim) * growth * effort(n))
+        size = int((512 + 16 * model.dim) * growth * (_FRUGAL if is_costly(model) else effort(n)))
         z = mixture.points(vb.uniforms(rng, size, model.dim + 1))
         if not len(z := z[margin(z) <= 0]):
             continue

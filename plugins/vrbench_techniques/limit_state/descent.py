@@ -23,7 +23,7 @@ def descend(margin: Margin, seeds: vb.Array) -> tuple[vb.Array, Mask]:
     for step in range(8):
         z = points[moving]
         radius = length(z)
-        normal, distance = _tangent_plane(margin, z)
+        normal, distance = tangent_plane(margin, z)
         confirmed[moving] = distance / radius > _NEARLY_ALIGNED
         arrived = confirmed[moving] & (dot(normal, z) / radius > _ALIGNED)
         points[moving[arrived]] = (normal * distance[:, None])[arrived]
@@ -63,7 +63,7 @@ def _entry(margin: Margin, rays: vb.Array) -> vb.Array:
     return np.where(fails.any(axis=1), low[:, 0] + width, np.inf).reshape(rays.shape[:-1])
 
 
-def _tangent_plane(margin: Margin, z: vb.Array) -> tuple[vb.Array, vb.Array]:
+def tangent_plane(margin: Margin, z: vb.Array) -> tuple[vb.Array, vb.Array]:
     """The unit normal into the event, and the distance at which the linearised margin is 0.
 
     Both are NaN where the margin is flat or infinite.

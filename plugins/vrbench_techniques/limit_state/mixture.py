@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 import vrbench as vb
 from vrbench_techniques.limit_state.regions import find_regions
-from vrbench_techniques.limit_state.space import confined, length
+from vrbench_techniques.limit_state.space import Tally, confined, length
 
 _BEYOND_PLANE = 0.7  # of a planar region's share; the rest covers what the plane gets wrong
 _NEGLIGIBLE = 1e-11  # of the event's probability
@@ -29,6 +29,7 @@ class Mixture:
     scales: vb.Array
     cuts: vb.Array
     reach: float  # no input beyond this can matter to an event as rare as this one
+    design_points: vb.Array
 
     @staticmethod
     def find(
@@ -62,6 +63,7 @@ class Mixture:
             np.sqrt(1 + np.concatenate([np.zeros(tails), slack * planar, spreads]) / dim),
             np.append(beta[planar], np.full(len(beta) + 2, -np.inf)),
             math.sqrt(beta.min() ** 2 - 2 * math.log(_NEGLIGIBLE)),
+            centres[planar] if planar.any() else centres,
         )
 
     def points(self, u: vb.Array) -> vb.Array:
@@ -84,18 +86,22 @@ class Mixture:
 
     def reweighted(self, model: vb.LimitState) -> vb.UnitCube:
         """The model whose response is the event's indicator times the likelihood ratio."""
-        margin, weights = confined(model, self.reach), vb.Weights()
+        margin, tally = confined(model, self.reach, undefined=np.nan), Tally()
         rows = next(vb.blocks(2**14, len(self.shares) // 2))
 
         def terms(u: vb.Array) -> vb.Array:
             z = self.points(u)
-            return np.asarray((margin(z) <= 0) / self.ratios(z).sum(axis=0))
+            return tally.responses(margin(z), 1 / self.ratios(z).sum(axis=0))
 
         def response(u: vb.Array) -> vb.Array:
-            parts = [terms(u[start : start + rows]) for start in range(0, len(u), rows)]
-            return weights.add(np.concatenate(parts))
+            return np.concatenate([terms(u[i : i + rows]) for i in range(0, len(u), rows)])
 
-        derived = vb.derive(dim=model.dim + 1, response=response, diagnose=weights.diagnose)
+        derived = vb.derive(
+            dim=model.dim + 1,
+            response=response,
+            diagnose=tally.diagnose,
+            design_points=self.design_points,
+        )
         return cast(vb.UnitCube, derived)
 
     @property

@@ -13,6 +13,7 @@ import numpy as np
 
 import vrbench as vb
 from vrbench_techniques.limit_state.descent import descend
+from vrbench_techniques.limit_state.frugal import design_points
 from vrbench_techniques.limit_state.space import (
     REACH,
     Margin,
@@ -20,6 +21,7 @@ from vrbench_techniques.limit_state.space import (
     around,
     confined,
     dot,
+    is_costly,
     length,
     normals,
 )
@@ -70,10 +72,14 @@ def effort(n: int) -> float:
     return float(max(n / 2**16, 1) ** (1 / 3))
 
 
-def find_regions(model: vb.LimitState, n: int, rng: np.random.Generator) -> Regions:
+def find_regions(
+    model: vb.LimitState, n: int, rng: np.random.Generator, undefined: float = 0.0
+) -> Regions:
     """The failure regions; none if the event is common, or was not found."""
-    margin, dim = confined(model), model.dim
+    margin, dim = confined(model, undefined=undefined), model.dim
     regions = none = Regions(np.empty((0, dim)), np.empty(0, bool))
+    if is_costly(model):
+        return Regions(*design_points(margin, dim, rng)).relevant()
     swarms = Swarms(margin, dim, rng)
     if margin(np.zeros((1, dim)))[0] <= 0 and np.mean(margin(swarms.cloud) <= 0) > 0.25:
         return none

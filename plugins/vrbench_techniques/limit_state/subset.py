@@ -37,10 +37,18 @@ def subset(model: vb.LimitState, n: int, rng: np.random.Generator) -> vb.Estimat
     It needs no density that fits the event, so it serves thin and oddly shaped ones. Where an
     importance sampler does fit, that is hundreds of times as efficient.
     """
-    regions = find_regions(model, n, rng)
+    regions = find_regions(model, n, rng, undefined=np.inf)
     beta = regions.distances
     nearest = float(beta.min()) if len(beta) else 0.0
-    margin, directions = confined(model, max(REACH, nearest + 3)), regions.centres / beta[:, None]
+    raw = confined(model, max(REACH, nearest + 3), undefined=np.nan)
+    directions = regions.centres / beta[:, None]
+    share = undefined = 0.0  # of one evaluated point; of the NaN margins met so far
+
+    def margin(z: vb.Array) -> vb.Array:
+        nonlocal undefined
+        margins = raw(z)
+        undefined += share * np.isnan(margins).sum()
+        return np.where(np.isnan(margins), np.inf, margins)
 
     def scores(z: vb.Array) -> vb.Array:
         gaps = beta[:, None] - directions @ z.T
@@ -49,6 +57,7 @@ def subset(model: vb.LimitState, n: int, rng: np.random.Generator) -> vb.Estimat
     chains = max(int(n / _LENGTH / (1 + nearest**2 / 2 / math.log(_LENGTH))), 32)
     size = chains * _LENGTH
     z, ancestors = normals(rng, size, model.dim), np.arange(size)
+    share = 1 / size
     values, levels = scores(z), np.full((2, 1), np.inf)
     probability, step = 1.0, 0.6
     while np.count_nonzero(values[0] <= 0) < chains and probability > _IMPOSSIBLE:
@@ -56,6 +65,7 @@ def subset(model: vb.LimitState, n: int, rng: np.random.Generator) -> vb.Estimat
         if not len(kept := np.flatnonzero(_within(values, levels))):
             break
         probability *= len(kept) / size
+        share = probability / size
         starts = np.resize(rng.permutation(kept), chains)
         z, values, accepted = _walk(z[starts], values[:, starts], scores, levels, step, rng)
         ancestors = np.tile(ancestors[starts], _LENGTH)
@@ -63,7 +73,9 @@ def subset(model: vb.LimitState, n: int, rng: np.random.Generator) -> vb.Estimat
     families = np.bincount(ancestors[values[0] <= 0], minlength=size)
     mean = vb.Estimate.from_sample(probability * families)
     effective = families.sum() ** 2 / max(families @ families, 1)
-    return vb.Estimate(mean.value, mean.stderr, df=max(float(effective) - 1, 1))
+    return vb.Estimate(
+        mean.value, mean.stderr, df=max(float(effective) - 1, 1), undefined=undefined
+    )
 
 
 def _within(values: vb.Array, levels: vb.Array) -> vb.Array:

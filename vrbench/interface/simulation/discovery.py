@@ -15,7 +15,7 @@ from vrbench.interface.simulation.sites import spell
 from vrbench.interface.simulation.supply import Cursor
 from vrbench.kit.streams import uniforms
 
-_REPLICATIONS = 16
+REPLICATIONS = 16
 _ENOUGH_DRAWS = 20_000
 _MOST_STREAMS = 128
 _WIDEST = 512
@@ -37,7 +37,7 @@ class Stream(NamedTuple):
 def discover(replicate: Callable[[Any, Opener], Any]) -> tuple[Stream, ...]:
     """The streams of `replicate(seed, open_stream)`, in the order of their first use."""
     counts: dict[Source, list[int]] = {}
-    for seed in range(_REPLICATIONS):
+    for seed in range(REPLICATIONS):
         for source, cursor in _watch(replicate, seed).items():
             counts.setdefault(source, []).append(cursor.used)
         if sum(map(sum, counts.values())) > _ENOUGH_DRAWS:

@@ -36,6 +36,7 @@ def check_technique(technique: Technique, registry: Registry) -> Iterator[Outcom
         return
     sizes = [n for k in (0, 2) if (n := technique.min_n << k) <= technique.max_n(None)]
     cases = {"model": st.one_of(families), "n": st.sampled_from(sizes)}
+    share = 8 if technique._is_for_costly else 1  # each of its runs may take a second
     claims = {
         "a finite result": _is_finite,
         "no global randomness": _leaves_globals,
@@ -44,11 +45,16 @@ def check_technique(technique: Technique, registry: Registry) -> Iterator[Outcom
     }
     for check, claim in claims.items():
         seeds = st.integers(0, 99)
-        yield (outcome := hold(subject, check, partial(claim, technique), 8, seed=seeds, **cases))
+        yield (
+            outcome := hold(
+                subject, check, partial(claim, technique), 8 // share, seed=seeds, **cases
+            )
+        )
         if outcome.problem:
             return
+    on_target = partial(_on_target, technique)
     yield hold(
-        subject, "unbiased, or consistent as claimed", partial(_on_target, technique), 12, **cases
+        subject, "unbiased, or consistent as claimed", on_target, max(12 // share, 1), **cases
     )
 
 
@@ -109,7 +115,10 @@ def _on_target(technique: Technique, model: Any, n: int) -> None:
         return mean - known if mean.stderr or abs(mean.value - known.value) > unseen else Mean(0)
 
     generated = type(model).__module__ == specimens.__name__  # and so known to be quick
-    large = min(max(_LARGE if generated else 0, 16 * n), technique.max_n(None))
+    large = min(
+        max(_LARGE if generated and not technique._is_for_costly else 0, 16 * n),
+        technique.max_n(None),
+    )
     if technique.claims(model) == "unbiased":
         for size in (n, large):
             if off := is_off(partial(bias, size), slack):

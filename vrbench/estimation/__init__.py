@@ -1,0 +1,99 @@
+"""From a model to an answer of a given precision, at a cost in proportion to the job.
+
+`policy` says what to spend evaluations on, from the `evidence` of its `arms`; both are pure.
+`loop` spends them, and `estimating` connects that to the workers and the store.
+"""
+
+import sys
+from collections.abc import Iterable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from vrbench.errors import UsageError
+from vrbench.estimation import keeping
+from vrbench.estimation.answer import Answer
+from vrbench.estimation.estimating import Estimation
+from vrbench.estimation.target import Target
+from vrbench.estimation.watching import watching
+from vrbench.measure.backends import open_backend
+from vrbench.measure.orders import Thrift
+from vrbench.measure.schedule import Stopwatch
+from vrbench.plan.crossing import choose_models, choose_techniques, cross_chosen, listed
+from vrbench.plan.fingerprint import fingerprint
+from vrbench.plan.settings import count_jobs, make_settings, positive
+from vrbench.records import BASELINE, Attempt
+from vrbench.registry.lookup import is_file, resolve_techniques
+from vrbench.study.comparison import registry_for
+from vrbench.study.session import courier_for
+
+_SHORTEST_TIMEOUT = 40.0  # seconds for a job; the time limit ends it long before
+
+
+def estimate(
+    model: Any,
+    techniques: Any = None,
+    *,
+    rel_error: float | None = None,
+    abs_error: float | None = None,
+    confidence: float = 0.95,
+    max_seconds: float = 600.0,
+    max_evaluations: int | None = None,
+    cost: str | None = None,
+    budget: float | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    plugins: Iterable[str | Path] = (),
+    store: str | Path | None = None,
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Answer:
+    """Estimate a model's answer to a given half-width, with the best technique that is trusted.
+
+    It begins with plain replications, and tries `techniques` (by default all, and their stacks) as
+    far as the work ahead can repay. `cost` says what is scarce: "cpu", "wall" or "evaluations".
+    `budget` caps the CPU seconds of a technique's first trial. If `max_seconds` on the wall clock
+    or `max_evaluations` run out first, or no interval holds, `reached` is false.
+
+    With a `store`, a costly model's evaluations are kept in that folder, and a later call goes on
+    from them unless it has another `seed`. After Ctrl-C, the KeyboardInterrupt carries the answer
+    so far, if there is one.
+    """
+    stopwatch = Stopwatch.running()
+    Target(rel_error, abs_error, confidence)
+    timeout = max(positive("max seconds", max_seconds), _SHORTEST_TIMEOUT)
+    options: dict[str, Any] = {"cost": cost, "max_evaluations": max_evaluations, "timeout": timeout}
+    make_settings(budget=budget, seed=seed, **options)
+    count_jobs(jobs)
+    registry = registry_for([model], plugins)
+    named, *others = choose_models(registry, [model]).values()
+    if others:
+        advice = f"write {named.name} -p {model}" if is_file(model) else "name one"
+        raise UsageError(f"{model} holds {len(others) + 1} models; to estimate one, {advice}")
+    asked = [t.name for each in listed(techniques) for t in resolve_techniques(registry, each)]
+    pool = choose_techniques(registry, listed(techniques), for_costly=True)
+    kept = None
+    if store is not None:
+        kept = keeping.find(store, named.name, fingerprint(named.model), seed)
+    settings = make_settings(seed=kept.plan.seed if kept else seed, **options)
+    crossing = cross_chosen(registry, {named.name: named}, pool, settings, asked=bool(asked))
+    applying = {BASELINE, *(cell.technique for cell in crossing.plan.models[0].cells)}
+    attempt = Attempt(
+        tuple(name for name in dict.fromkeys(asked) if name in applying),
+        *(rel_error, abs_error, confidence, max_seconds, max_evaluations, cost, budget),
+    )
+    courier = courier_for(registry, pool.values(), executor)
+    courier.thrift = Thrift(max_evaluations, max_seconds)
+
+    def announce(text: str) -> None:
+        if progress is not False:
+            print(text, file=sys.stderr, flush=True)
+
+    with closing(Estimation(crossing, courier, attempt, stopwatch, store, kept)) as estimation:
+        try:
+            with open_backend(jobs, executor) as backend, watching(progress) as show:
+                return estimation.finish(backend, show, announce)
+        except KeyboardInterrupt as interruption:
+            answer = estimation.so_far()
+            interruption.args = (answer,) if answer else ()
+            raise

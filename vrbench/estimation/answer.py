@@ -1,0 +1,109 @@
+"""What an estimate gives back."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
+from typing import Any
+
+from vrbench.records import BASELINE
+from vrbench.report import numbers
+from vrbench.report.text import grid, paragraph
+from vrbench.study.results import Results
+
+_MOST_INPUTS_SHOWN = 12
+
+
+@dataclass(frozen=True)
+class DesignPoint:
+    """The likeliest failing point of one region."""
+
+    distance: float  # from the origin of standard normal space
+    inputs: tuple[float, ...]  # in their own units
+    importance: tuple[float, ...]  # each input's share of the squared distance
+
+
+@dataclass(frozen=True, repr=False)
+class Answer:
+    """An estimate with its interval, which is None if the evaluations support none."""
+
+    model: str
+    technique: str
+    estimate: float
+    stderr: float | None
+    low: float | None
+    high: float | None
+    confidence: float
+    reached: bool
+    cpu_seconds: float  # trials included
+    crude_seconds: float | None  # what crude would need for the same interval
+    n: int
+    runs: int
+    seed: int
+    note: str
+    evaluations: int  # all of them: the first look, pilots and trials included
+    crude_evaluations: float | None
+    cost: str  # what was taken to be scarce
+    reliability_index: float | None
+    design_points: tuple[DesignPoint, ...]
+    _compare: Callable[[], Results] = field(compare=False)
+
+    @cached_property
+    def comparison(self) -> Results:
+        """All that each technique observed, judged as a comparison."""
+        return self._compare()
+
+    def as_dict(self) -> dict[str, Any]:
+        plain = {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
+        return plain | {"design_points": [asdict(each) for each in self.design_points]}
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "comparison": self.comparison, "_compare": None}
+
+    def __repr__(self) -> str:
+        headline = summary(self.estimate, self.stderr, self.low, self.high, self.confidence)
+        lines = [f"{self.model}: {headline}", self._effort(), self._saving(), self._index()]
+        text = [paragraph(line, rest="  ") for line in lines if line]
+        return "\n".join(filter(None, [*text, self._points(), paragraph(self.note, rest="  ")]))
+
+    def _effort(self) -> str:
+        spent = f"{self.evaluations:,} evaluations and {numbers.duration(self.cpu_seconds)} of CPU"
+        return f"By {self.technique}: {spent} time, checks and trials included."
+
+    def _saving(self) -> str:
+        if self.technique == BASELINE or not (self.crude_seconds and self.crude_evaluations):
+            return ""
+        if self.cost != "cpu":
+            return f"Crude would need {numbers.figure(self.crude_evaluations)} evaluations."
+        saved = self.crude_seconds - self.cpu_seconds
+        gain = f"{numbers.duration(saved)} saved" if saved > 0 else "no time saved"
+        return f"Crude would need {numbers.duration(self.crude_seconds)}: {gain}."
+
+    def _index(self) -> str:
+        if self.reliability_index is None:
+            return ""
+        return f"Reliability index {self.reliability_index:.3f}."
+
+    def _points(self) -> str:
+        """One column for each design point, and a row for each of the inputs that matter most."""
+        points = self.design_points[:4]
+        if not points:
+            return ""
+        weight = [max(shares) for shares in zip(*(p.importance for p in points), strict=True)]
+        shown = sorted(sorted(range(len(weight)), key=lambda j: -weight[j])[:_MOST_INPUTS_SHOWN])
+        rows = [
+            [f"x[{j}]", *(f"{p.inputs[j]:.4g} ({p.importance[j]:.0%})" for p in points)]
+            for j in shown
+        ]
+        rows.append(["distance", *(f"{p.distance:.2f}" for p in points)])
+        headers = ["input", *(f"point {k}" for k, _ in enumerate(points, 1))]
+        return "Design points, approximate, with importance factors:\n" + grid(headers, rows)
+
+
+def summary(
+    value: float, stderr: float | None, low: float | None, high: float | None, confidence: float
+) -> str:
+    text = numbers.with_error(value, stderr)
+    if not stderr:
+        return text if stderr == 0 else f"{value:.6g}, with no interval"
+    ends = (numbers.with_error(x, stderr).split()[0] for x in (low, high))
+    return f"{text} (standard error); {100 * confidence:g}% interval {' to '.join(ends)}"

@@ -1,0 +1,189 @@
+"""An *arm* is one technique on the model, with all that has been observed of it.
+
+Where its replications, or small groups of them, are independent, an observation is the mean of any
+number of such *units*, and all observations count. Otherwise it is a whole *run*. Only runs of one
+size are averaged, and not those that the arm was chosen for.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from vrbench.estimation.controls import controlled
+from vrbench.judge.means import Mean
+from vrbench.kit.compiled import Array
+from vrbench.kit.moments import Estimand
+from vrbench.records import KEPT_EXTREMES, Cost, Fault, Memo, Outcome
+
+_STEP = 1e-6  # of an estimand's central differences, relative
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """What the policy knows of a technique before it has run."""
+
+    name: str
+    parts: tuple[str, ...]  # its stages' names
+    least: int  # the size of its smallest observation
+    most: int
+    in_units: bool
+    rewrites: str = ""  # the name of those that are learnt once
+    pilot: int = 16  # the least size that they accept
+    is_unbiased: bool = True
+    is_specific: bool = False  # it uses something that this model knows about itself
+    is_for_costly: bool = False  # its own work is only repaid by a costly model
+
+
+@dataclass(frozen=True, eq=False)
+class Arm:
+    """Never changed: `plus` gives the arm with one more outcome."""
+
+    candidate: Candidate
+    unit: Cost
+    estimand: Estimand | None = None
+    outcomes: tuple[Outcome, ...] = ()
+    highs: Array = field(default_factory=lambda: np.empty(0))
+    lows: Array = field(default_factory=lambda: np.empty(0))
+
+    def plus(self, outcome: Outcome) -> "Arm":
+        highs = np.sort(np.concatenate([self.highs, outcome.highs]))[-KEPT_EXTREMES:]
+        lows = np.sort(np.concatenate([self.lows, outcome.lows]))[:KEPT_EXTREMES]
+        slim = outcome.without_extremes()
+        return Arm(self.candidate, self.unit, self.estimand, (*self.outcomes, slim), highs, lows)
+
+    @property
+    def name(self) -> str:
+        return self.candidate.name
+
+    @cached_property
+    def measured(self) -> list[Outcome]:
+        return [each for each in self.outcomes if len(each.values)]
+
+    @property
+    def fault(self) -> Fault | None:
+        """Running out of evaluations is no fault once more have been granted."""
+        faults = [each.fault for each in self.outcomes if each.fault]
+        lasting = [each for each in faults if each.kind != "slow"]
+        return lasting[0] if lasting else self.outcomes[-1].fault if faults else None
+
+    @property
+    def has_failed(self) -> bool:
+        return self.fault is not None and self.fault.kind != "slow"
+
+    @property
+    def is_controlled(self) -> bool:
+        """Whether controls have been found worth using."""
+        if not any(each.controls.size for each in self.counted):
+            return False
+        bare = [replace(each, controls=np.empty((0, 0))) for each in self.counted]
+        return self.mean_of(bare) != self.counted_mean
+
+    @property
+    def memo(self) -> Memo:
+        return {key: values for each in self.outcomes for key, values in each.memo.items()}
+
+    @cached_property
+    def rows(self) -> int:
+        """The responses that its observations are made of."""
+        return sum(each.size * len(each.values) for each in self.measured)
+
+    @cached_property
+    def spent(self) -> float:
+        return sum(each.cost(self.unit) + each.set_up(self.unit) for each in self.outcomes)
+
+    @property
+    def is_own_law(self) -> bool:
+        """Whether it averages the model's own responses, each drawn from the model's own law."""
+        return len(self.highs) > 0 and not self.measured[-1].is_rewritten
+
+    @property
+    def is_weighted(self) -> bool:
+        return bool(self.measured) and self.measured[-1].is_weighted
+
+    @cached_property
+    def undefined(self) -> float:
+        """The probability that the margin is NaN."""
+        return sum(o.undefined * o.size * len(o.values) for o in self.measured) / max(self.rows, 1)
+
+    @cached_property
+    def sizes(self) -> list[int]:
+        return sorted({each.size for each in self.measured})
+
+    @cached_property
+    def evidence(self) -> list[Outcome]:
+        """What it is judged by: all its units, or its runs at the size that says most."""
+        if self.candidate.in_units or not self.measured:
+            return self.measured
+        return max(map(self.at, self.sizes), key=_weight)
+
+    @cached_property
+    def counted(self) -> list[Outcome]:
+        """What goes into the answer."""
+        if self.candidate.in_units:
+            return self.measured
+        fresh = [each for each in self.measured if not each.is_trial]
+        sizes = {each.size for each in fresh}
+        by_size = ([each for each in fresh if each.size == size] for size in sizes)
+        return max(by_size, key=_weight, default=[])
+
+    def at(self, size: int) -> list[Outcome]:
+        return [each for each in self.measured if each.size == size]
+
+    @cached_property
+    def judged_mean(self) -> Mean:
+        return self.mean_of(self.evidence)
+
+    @cached_property
+    def counted_mean(self) -> Mean:
+        return self.judged_mean if self.counted == self.evidence else self.mean_of(self.counted)
+
+    @cached_property
+    def cost_per_row(self) -> float:
+        """From its largest job, where a fixed cost weighs least."""
+        rows = [each.size * len(each.values) for each in self.evidence]
+        large = [o for o, count in zip(self.evidence, rows, strict=True) if 4 * count >= max(rows)]
+        return max(sum(each.cost(self.unit) for each in large), 1e-9) / rows_in(large)
+
+    def mean_of(self, outcomes: Sequence[Outcome]) -> Mean:
+        values, sizes = self.observations(outcomes)
+        return Mean.weighted(values, sizes)
+
+    def observations(self, outcomes: Sequence[Outcome]) -> tuple[Array, Array]:
+        """One number for each, whose weighted mean is the estimate; and their sizes."""
+        counts = [len(each.values) for each in outcomes]
+        sizes = np.repeat([float(each.size) for each in outcomes], counts)
+        rows = np.concatenate([each.values for each in outcomes])
+        is_vector = self.estimand and self.candidate.in_units and not outcomes[0].is_rewritten
+        values = (
+            _linearised(rows, sizes, self.estimand) if self.estimand and is_vector else rows[:, 0]
+        )
+        return controlled(values, sizes, [each.controls for each in outcomes], counts), sizes
+
+
+def count_of(outcomes: Sequence[Outcome]) -> int:
+    return sum(len(each.values) for each in outcomes)
+
+
+def rows_in(outcomes: Sequence[Outcome]) -> int:
+    return sum(each.size * len(each.values) for each in outcomes)
+
+
+def _weight(outcomes: Sequence[Outcome]) -> tuple[bool, int]:
+    """A handful of runs says little, however large they are."""
+    return count_of(outcomes) >= 8, rows_in(outcomes)
+
+
+def _linearised(rows: Array, sizes: Array, estimand: Estimand) -> Array:
+    """The delta method: g(mean) + gradient . (row - mean). Zeros while g is undefined there."""
+    mean = sizes @ rows / sizes.sum()
+    steps = _STEP * np.where(mean != 0, np.abs(mean), np.abs(rows).max(axis=0) + math.ulp(0))
+    with np.errstate(all="ignore"):
+        try:
+            rises = [estimand(mean + step) - estimand(mean - step) for step in np.diag(steps)]
+            values = float(estimand(mean)) + (rows - mean) @ np.divide(rises, 2 * steps)
+        except (ArithmeticError, ValueError):
+            return np.zeros(len(rows))
+    return values if np.isfinite(values).all() else np.zeros(len(rows))

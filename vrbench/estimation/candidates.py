@@ -1,0 +1,40 @@
+"""The techniques that an estimate may try, as its policy sees them."""
+
+from collections.abc import Iterable
+
+from vrbench.estimation.arms import Candidate
+from vrbench.interface.capabilities import Sampled, Streamed, UnitCube, declares, flatten
+from vrbench.interface.techniques import Technique
+from vrbench.records import BASELINE
+
+_COMMON = (Sampled, UnitCube, Streamed)
+# The mean of some dozens of runs keeps the bias of one. For a function of means that is of order
+# 1/n, against a standard error of order 1/sqrt(40 n).
+_LEAST_FOR_ESTIMAND = 1024
+
+
+def candidates(techniques: Iterable[Technique], model: object) -> list[Candidate]:
+    return [_candidate(each, model) for each in techniques if not each.obstacle(model)]
+
+
+def _candidate(technique: Technique, model: object) -> Candidate:
+    rewrites, rest = technique._split()
+    is_unbiased, is_function = technique.claims(None) == "unbiased", declares(model, "estimand")
+    is_sampling = technique.name == BASELINE or all(s.kind == "design" for s in rest.stages)
+    group = rest._design().group if is_sampling else None
+    in_units = is_unbiased and group is not None and not (is_function and rewrites.stages)
+    in_units &= not any(stage.max_n and stage.max_n == stage.min_n for stage in technique.stages)
+    most = technique.max_n(model)
+    least = max(technique.min_n, min(_LEAST_FOR_ESTIMAND, most) * is_function)
+    return Candidate(
+        technique.name,
+        parts=tuple(Technique((stage,)).name for stage in technique.stages),
+        least=group if group and in_units else least,
+        most=most,
+        in_units=in_units,
+        rewrites=rewrites.name if is_unbiased else "",
+        pilot=technique.min_n,
+        is_unbiased=is_unbiased,
+        is_specific=any(need not in _COMMON for need in flatten(technique.stages[0].needs)),
+        is_for_costly=technique._is_for_costly,
+    )

@@ -1,0 +1,142 @@
+"""Putting an estimate's evidence into an `Answer`, with a word on all that bears on it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy import special
+
+from vrbench.estimation.answer import Answer, DesignPoint
+from vrbench.estimation.arms import Arm, count_of
+from vrbench.estimation.evidence import Evidence
+from vrbench.estimation.ledger import Ledger
+from vrbench.estimation.policy import Decision
+from vrbench.judge.means import Mean
+from vrbench.records import BASELINE, Batch, CellPlan, Facts, Plan, Round, Run, Slice
+from vrbench.study.results import Results
+
+WAITS = "The model waits for something that is not its own CPU time, so cost is wall time."
+
+
+def conclude(
+    ledger: Ledger, decision: Decision, plan: Plan, facts: Facts, is_limit_state: bool
+) -> Answer:
+    evidence, mean = ledger.evidence(), decision.mean
+    arm, target = evidence.arms[decision.chosen], evidence.target
+    value = mean.value if mean else arm.judged_mean.value
+    low, high = _interval(evidence, mean) if mean else (None, None)
+    crude_rows = _crude_rows(evidence, mean)
+    plain = evidence.plain
+    plain_seconds = sum(each.seconds for each in plain.measured) / plain.rows
+    observations = arm.counted or arm.evidence
+    is_probability = is_limit_state and mean is not None and 0 < value < 1
+    return Answer(
+        model=facts.model,
+        technique=arm.name,
+        estimate=value,
+        stderr=mean.stderr if mean else None,
+        low=low,
+        high=high,
+        confidence=target.confidence,
+        reached=not decision.reason and not decision.requests,
+        cpu_seconds=sum(each.seconds + each.set_up_seconds for each in ledger.outcomes),
+        crude_seconds=crude_rows and crude_rows * plain_seconds,
+        n=observations[-1].size,
+        runs=count_of(observations),
+        seed=plan.settings.seed,
+        note=" ".join(_notes(evidence, decision, plan, facts)),
+        evaluations=ledger.evaluations + facts.evaluations,
+        crude_evaluations=crude_rows,
+        cost=ledger.unit,
+        reliability_index=-float(special.ndtri(value)) if is_probability else None,
+        design_points=_design_points(evidence, arm),
+        _compare=partial(_comparison, list(evidence.arms.values()), plan, facts),
+    )
+
+
+def _interval(evidence: Evidence, mean: Mean) -> tuple[float, float]:
+    low, high = evidence.target.interval(mean)
+    if evidence.question.is_indicator:
+        return max(low, 0.0), min(high + evidence.undefined, 1.0)
+    return low, high
+
+
+def _crude_rows(evidence: Evidence, mean: Mean | None) -> float | None:
+    if mean is None or not mean.stderr:
+        return None
+    deviation = evidence.deviation
+    if evidence.question.is_indicator:
+        deviation = math.sqrt(max(mean.value * (1 - mean.value), 0))
+    return min(deviation / mean.stderr, 1e100) ** 2 or None
+
+
+def _notes(evidence: Evidence, decision: Decision, plan: Plan, facts: Facts) -> Iterator[str]:
+    name, mean = decision.chosen, decision.mean
+    arm, truth = evidence.arms[name], evidence.question.truth
+    if decision.reason:
+        yield f"The target was not reached: {decision.reason}."
+    if facts.cost == "wall" and plan.settings.cost is None:
+        yield WAITS
+    yield from (f"Warning: {each}." for each in facts.warnings)
+    if mean is None:
+        return
+    if arm.is_controlled:
+        yield "Controls from the model's inputs narrowed the interval, at no evaluations."
+    if not arm.candidate.is_unbiased:
+        yield f"The interval leaves out any bias of {name}, which claims only to be consistent."
+    if name != BASELINE and evidence.witness(name) is None:
+        hits = (
+            ""
+            if evidence.deviation
+            else f" Crude met nothing in {evidence.plain.rows:,} evaluations."
+        )
+        yield (
+            "No second method was precise enough to check this, so an outcome that "
+            f"{name} never met would go unseen.{hits}"
+        )
+    if evidence.undefined:
+        yield (
+            f"The margin is NaN with a probability of about {evidence.undefined:.2g}. That counts "
+            "as safe in the estimate, and as failure at the interval's upper end."
+        )
+    if truth and (mean - truth).sign(1e-6, 1e-9 * abs(truth.value)):
+        yield f"Warning: this is far from the model's stated value, {truth.value:.6g}."
+    for other, why in evidence.rejected.items():
+        yield f"Left out {other}: {why}."
+
+
+def _design_points(evidence: Evidence, chosen: Arm) -> tuple[DesignPoint, ...]:
+    arms = [chosen, *(a for a in evidence.arms.values() if a.name not in evidence.rejected)]
+    found = next(
+        (a.measured[0] for a in arms if a.measured and a.measured[0].design_points.size), None
+    )
+    if found is None:
+        return ()
+    return tuple(
+        DesignPoint(float(np.linalg.norm(z)), tuple(x.tolist()), tuple((z * z / (z @ z)).tolist()))
+        for z, x in zip(found.design_points, found.design_inputs, strict=True)
+    )
+
+
+def _comparison(arms: list[Arm], plan: Plan, facts: Facts) -> Results:
+    """Each arm as a cell of one round, at the one size for which it has most rows."""
+    cells, slices = [], []
+    for arm in arms:
+        claims = "unbiased" if arm.candidate.is_unbiased and not arm.estimand else "consistent"
+        cells.append(CellPlan(arm.name, claims, arm.candidate.least, arm.candidate.most))  # type: ignore[arg-type]
+        seconds = sum(each.seconds for each in arm.outcomes)
+        batches = (_batch(arm),) if arm.measured else ()
+        slices.append(Slice(arm.name, batches, seconds, fault=arm.fault))
+    model = replace(plan.models[0], cells=tuple(cells))
+    one_round = replace(plan, models=(model,), settings=replace(plan.settings, rounds=1))
+    return Results(Run(one_round, [facts, Round(model.name, "main", 0, tuple(slices))]))
+
+
+def _batch(arm: Arm) -> Batch:
+    size = max(arm.sizes, key=lambda size: size * count_of(arm.at(size)))
+    outcomes = arm.at(size)
+    seconds, wall = (sum(getattr(each, key) for each in outcomes) for key in ("seconds", "wall"))
+    evaluations = sum(each.evaluations for each in outcomes)
+    return Batch(size, seconds, wall, arm.observations(outcomes)[0], evaluations=evaluations)

@@ -1,0 +1,262 @@
+"""From all that any arm has observed to one estimate, and the doubts that would void it."""
+
+import itertools
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from vrbench.estimation.arms import Arm, count_of, rows_in
+from vrbench.estimation.tails import ENOUGH_HITS, RareOutcome, Tail, rare_outcomes, tail_of
+from vrbench.estimation.target import Target
+from vrbench.judge.consensus import settle
+from vrbench.judge.means import Mean, pool
+from vrbench.records import BASELINE, Outcome
+
+FEWEST_OBSERVATIONS = 28  # before an interval is believed
+FEWEST_TO_JUDGE = 12
+
+_MOST_SKEW = 0.45  # of a mean; five hits of a rare event. Hall's allowance covers less than this.
+_ALPHA = 1e-4  # of a contradiction: many pairs are tested, and after every stage
+_NEGLIGIBLE = 0.25  # of the half-width wanted: a gap, or a mass, this small is no concern
+_KNOWN = "the known value"
+
+
+@dataclass(frozen=True)
+class Question:
+    """What is asked, and what is known of the model beforehand."""
+
+    target: Target
+    is_indicator: bool = False
+    truth: Mean | None = None
+    named: frozenset[str] = frozenset()  # if any, only these techniques may answer
+    trial_seconds: float | None = None  # at most, for a technique's first trial
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What one arm says. Its errors allow for what other arms met and it did not."""
+
+    arm: Arm
+    mean: Mean  # that it is judged by
+    row_variance: float  # its variance, times the rows that it is judged on
+    tail: Tail
+    is_constant: bool
+    answer: Mean | None  # if its observations support an interval
+    doubt: str  # why they do not
+
+
+class Evidence:
+    def __init__(self, question: Question, arms: Mapping[str, Arm]) -> None:
+        self.question, self.arms, self.target = question, arms, question.target
+        self.plain = arms[BASELINE]
+        self._live = [arm for arm in arms.values() if arm.measured and not arm.has_failed]
+
+    @cached_property
+    def readings(self) -> dict[str, Reading]:
+        return {arm.name: self._read(arm) for arm in self._live}
+
+    @cached_property
+    def value(self) -> float:
+        """The best guess so far, by which a relative target is turned into a half-width."""
+        means = [each.mean for each in self.readings.values() if not each.is_constant]
+        return min(means, key=lambda mean: mean.stderr, default=self.plain.judged_mean).value
+
+    def pooled(self, chosen: str) -> tuple[Mean | None, list[str]]:
+        """The chosen arm, with every other whose units are plain responses; and their names."""
+        parts = {
+            name: each.answer
+            for name, each in self.readings.items()
+            if each.answer and name not in self.rejected and self.may_answer(name)
+            if name == chosen or (each.arm.candidate.in_units and not each.arm.candidate.rewrites)
+        }
+        if exact := [name for name, mean in parts.items() if not mean.stderr]:
+            return parts[exact[0]], exact[:1]
+        return (_inverse_variance_pool(list(parts.values())) if parts else None), list(parts)
+
+    def may_answer(self, name: str) -> bool:
+        return not self.question.named or name in self.question.named
+
+    @cached_property
+    def rejected(self) -> dict[str, str]:
+        """The arms that are contradicted, each with the reason."""
+        blamed, disputed = self._contradictions
+        reasons = {name: f"it differs from {rival}" for name, rival in disputed.items()}
+        reasons = {k: f"{v}, and nothing shows which is wrong" for k, v in reasons.items()}
+        return reasons | {name: f"biased, it contradicts {rival}" for name, rival in blamed.items()}
+
+    @property
+    def disputed(self) -> list[str]:
+        return list(self._contradictions[1])
+
+    @cached_property
+    def undefined(self) -> float:
+        """The probability of a NaN margin. It is counted as safe, and might as well be failure."""
+        return max((arm.undefined for arm in self._live), default=0.0)
+
+    @property
+    def undefined_matters(self) -> bool:
+        return self.undefined > _NEGLIGIBLE * self.target.wanted(self.value) and self.value > 0
+
+    @cached_property
+    def deviation(self) -> float:
+        """Of one plain response."""
+        return self.plain.judged_mean.stderr * math.sqrt(self.plain.rows)
+
+    def witness(self, name: str) -> str | None:
+        """An unrelated arm that is precise enough to have noticed a gross error in this one."""
+        parts, size = set(self.arms[name].candidate.parts), abs(self.readings[name].mean.value)
+        for other, mean in self._testimony.items():
+            is_unrelated = other == _KNOWN or parts.isdisjoint(self.arms[other].candidate.parts)
+            is_precise = 4 * mean.stderr <= max(
+                size, 0 if self.question.is_indicator else self.deviation
+            )
+            if is_unrelated and is_precise and other not in self.rejected:
+                return other
+        return None
+
+    @cached_property
+    def _centre(self) -> float:
+        """A typical response, which no rare outcome has moved."""
+        first = np.concatenate([each.values[:, 0] for each in self.plain.measured[:64]])
+        return float(np.median(first[: 4 * FEWEST_OBSERVATIONS]))
+
+    @cached_property
+    def _rare(self) -> list[RareOutcome]:
+        return rare_outcomes(self._live, self._centre)
+
+    @cached_property
+    def _range(self) -> float:
+        """Of the responses met: how far off an outcome that was never met is taken to be."""
+        if self.question.is_indicator:
+            return 1.0
+        seen = [arm for arm in self._live if arm.is_own_law]
+        if not seen:
+            return 4 * self.deviation
+        return float(max(arm.highs[-1] for arm in seen) - min(arm.lows[0] for arm in seen))
+
+    def _read(self, arm: Arm) -> Reading:
+        judged = arm.judged_mean
+        is_constant = self._is_rounding(judged, count_of(arm.evidence))
+        missed = [each for each in self._rare if not self._allows_for(arm, each)]
+        unseen = sum(each.bound for each in missed) / self.target.z
+        mean = self._widened(judged, arm.evidence, unseen)
+        own = self._widened(judged, arm.evidence, 0.0).stderr ** 2 * rows_in(arm.evidence)
+        variance = own + sum(each.variance for each in missed)
+        tail = tail_of(arm, judged.value)
+        doubt = self._doubt(arm, tail)
+        answer = None if doubt else self._widened(arm.counted_mean, arm.counted, unseen)
+        return Reading(arm, mean, variance, tail, is_constant, answer, doubt)
+
+    def _doubt(self, arm: Arm, tail: Tail) -> str:
+        if tail.is_heavy:
+            return (
+                f"the responses have a tail so heavy (Pareto shape {tail.hill:.2f}) that their "
+                "variance may be infinite, and then no interval holds"
+            )
+        count = count_of(arm.counted)
+        if count < FEWEST_OBSERVATIONS:
+            return f"too few observations for an interval ({count} of {FEWEST_OBSERVATIONS})"
+        mean = arm.counted_mean
+        if not self._is_rounding(mean, count):
+            is_lopsided = abs(mean.skew) > _MOST_SKEW
+            return "a few rare outcomes carry the estimate, so no interval holds" * is_lopsided
+        if not self._range and not self._is_known(mean.value):
+            return f"every evaluation gave {mean.value:.6g}, which says nothing of rarer outcomes"
+        return ""
+
+    def _widened(self, mean: Mean, outcomes: list[Outcome], unseen: float) -> Mean:
+        """Equal observations show only that any other outcome is rare, by the rule of three."""
+        if not self._is_rounding(mean, count_of(outcomes)):
+            return replace(mean, stderr=mean.stderr + unseen)
+        if self._is_known(mean.value):
+            return Mean(mean.value)
+        rarest = -math.log((1 - self.target.confidence) / 2) / rows_in(outcomes)
+        return Mean(mean.value, self._range * rarest / self.target.z + unseen)
+
+    def _is_rounding(self, mean: Mean, count: int) -> bool:
+        noise = 4 * math.ulp(mean.value) + 1e-13 * (self.deviation or abs(mean.value))
+        return mean.stderr * math.sqrt(count) <= noise
+
+    def _is_known(self, value: float) -> bool:
+        truth = self.question.truth
+        return bool(truth and not truth.stderr and math.isclose(value, truth.value, rel_tol=1e-10))
+
+    def _allows_for(self, arm: Arm, rare: RareOutcome) -> bool:
+        """It has met the outcome often; or it has another way, and visibly includes the outcome."""
+        if arm.is_own_law:
+            return len(rare.met_by(arm)) >= ENOUGH_HITS
+        if len(rare.distances) >= ENOUGH_HITS:
+            return True
+        gap = arm.judged_mean - self._plain_without(rare)
+        return gap.sign(_ALPHA) == rare.side
+
+    def _plain_without(self, rare: RareOutcome) -> Mean:
+        values, sizes = self.plain.observations(self.plain.measured)
+        share = rare.side * float(rare.met_by(self.plain).sum()) / self.plain.rows
+        spread = 1.5 * float(np.median(np.abs(values - np.median(values)) * np.sqrt(sizes)))
+        return Mean(self.plain.judged_mean.value - share, spread / math.sqrt(self.plain.rows))
+
+    @cached_property
+    def _testimony(self) -> dict[str, Mean]:
+        """The means that are sound enough to contradict one another."""
+        found = {
+            name: each.mean
+            for name, each in self.readings.items()
+            if count_of(each.arm.evidence) >= FEWEST_TO_JUDGE and not each.tail.is_heavy
+            if abs(each.mean.skew) <= _MOST_SKEW and (each.mean.stderr or self._range)
+        }
+        truth = self.question.truth
+        is_refuted = truth and BASELINE in found and self._differ(truth, found[BASELINE])
+        return found | ({_KNOWN: truth} if truth and not is_refuted else {})
+
+    def _differ(self, first: Mean, second: Mean) -> bool:
+        slack = 16 * math.ulp(first.value) + 1e-10 * abs(first.value)
+        gap = first - second
+        matters = abs(gap.value) > _NEGLIGIBLE * self.target.wanted(self.value)
+        is_gross = abs(gap.value) > 10 * gap.stderr
+        return (matters or is_gross) and bool(gap.sign(_ALPHA, slack))
+
+    @cached_property
+    def _contradictions(self) -> tuple[dict[str, str], dict[str, str]]:
+        """Those to blame, and those in dispute. Plain sampling and a known value are right."""
+        means = dict(self._testimony)
+        blamed = {name: BASELINE for name in self.readings if self._has_too_many_hits(name)}
+        for authority in (BASELINE, _KNOWN):
+            for name in means.keys() - {BASELINE, _KNOWN} if authority in means else ():
+                if self._differ(means[name], means[authority]):
+                    blamed[name] = authority
+        others = sorted(means.keys() - blamed.keys() - {BASELINE, _KNOWN})
+        rivals: dict[str, set[str]] = {name: set() for name in others}
+        for first, second in itertools.combinations(others, 2):
+            if self._differ(means[first], means[second]):
+                rivals[first].add(second)
+                rivals[second].add(first)
+        outvoted, disputed = settle(rivals, means)
+        # A technique that admits to a bias yields to one that does not.
+        for name, rival in list(disputed.items()):
+            if self.arms[name].candidate.is_unbiased and not self.arms[rival].candidate.is_unbiased:
+                del disputed[name]
+        return blamed | outvoted, disputed
+
+    def _has_too_many_hits(self, name: str) -> bool:
+        """Even a few plain hits refute a probability that is far too small."""
+        hits = round(self.plain.judged_mean.value * self.plain.rows)
+        if not self.question.is_indicator or name == BASELINE or not 0 < hits < ENOUGH_HITS:
+            return False
+        mean = self.readings[name].mean
+        expected = max(mean.value + 5 * mean.stderr, 0) * self.plain.rows
+        return abs(mean.skew) <= _MOST_SKEW and bool(special.pdtrc(hits - 1, expected) < _ALPHA)
+
+
+def _inverse_variance_pool(means: list[Mean]) -> Mean:
+    """The weights are estimates too, for which Meier's factor allows."""
+    least = min(mean.stderr for mean in means)
+    weights = np.array([(least / mean.stderr) ** 2 for mean in means])
+    weights /= weights.sum()
+    pooled = pool(weights.tolist(), means)
+    noise = sum(w * (1 - w) / mean.df for w, mean in zip(weights, means, strict=True))
+    return replace(pooled, stderr=pooled.stderr * math.sqrt(1 + 4 * noise))

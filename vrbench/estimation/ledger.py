@@ -1,0 +1,153 @@
+"""The books of one estimate: its arms, and the cutting of the policy's requests into jobs."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from vrbench.estimation.arms import Arm, Candidate
+from vrbench.estimation.evidence import Evidence, Question
+from vrbench.estimation.policy import (
+    COSTLY_SECONDS,
+    Decision,
+    Request,
+    Resources,
+    decide,
+    first_request,
+    is_costly,
+    seconds_per_row,
+)
+from vrbench.kit.moments import Estimand
+from vrbench.records import BASELINE, Cost, Job, Outcome
+
+# A job is what a crash loses and what overruns a deadline; each also costs a millisecond or two.
+_JOB_SECONDS, _COSTLY_JOB_SECONDS = 0.25, 0.03
+_SHORTEST_SHARED = 0.02  # seconds: less is not worth a second worker
+_CALLS_IN_JOB = 10  # a job lasts this many times the fixed cost of calling an outside program
+_TRIAL_PATIENCE = 8  # times the seconds foreseen
+_LARGEST_PILOT = 2**18
+
+
+class Ledger:
+    def __init__(
+        self,
+        question: Question,
+        candidates: Sequence[Candidate],
+        unit: Cost,
+        estimand: Estimand | None = None,
+        row_seconds: float = 0.0,
+    ) -> None:
+        """`row_seconds` is the wall time of an evaluation, as the first look found it."""
+        self.question, self.unit, self.outcomes = question, unit, list[Outcome]()
+        self.candidates = {each.name: each for each in candidates}
+        self.arms: dict[str, Arm] = {}
+        self.evaluations = 0
+        self._estimand, self._row_seconds = estimand, row_seconds
+        self._numbers = self._stage = 0
+
+    def add(self, outcome: Outcome) -> None:
+        name = outcome.technique
+        arm = self.arms.get(name) or Arm(self.candidates[name], self.unit, self._estimand)
+        self.arms[name] = arm.plus(outcome)
+        self.outcomes.append(self.arms[name].outcomes[-1])
+        self.evaluations += outcome.evaluations + outcome.set_up_evaluations
+        self._numbers = max(self._numbers, outcome.number + 1)
+        self._stage = max(self._stage, outcome.stage)
+
+    def skip_to(self, number: int) -> None:
+        """No seeds are used twice, even those of outcomes that were set aside."""
+        self._numbers = max(self._numbers, number)
+
+    def has_failed(self, name: str) -> bool:
+        return name in self.arms and self.arms[name].has_failed
+
+    @property
+    def has_begun(self) -> bool:
+        return BASELINE in self.arms and bool(self.arms[BASELINE].measured)
+
+    @property
+    def is_costly(self) -> bool:
+        if self.has_begun:
+            return is_costly(self.arms[BASELINE])
+        return self.unit == "evaluations" or self._row_seconds >= COSTLY_SECONDS
+
+    def evidence(self) -> Evidence:
+        return Evidence(self.question, dict(self.arms))
+
+    def decide(self, left: Resources) -> Decision:
+        if self.has_begun:
+            return decide(self.evidence(), list(self.candidates.values()), left)
+        return Decision(BASELINE, None, (first_request(self.candidates[BASELINE], left),))
+
+    def jobs(self, requests: Sequence[Request], slots: int) -> Iterator[Job]:
+        """One stage. Each job is sized as it is wanted, by the timings so far."""
+        self._stage += 1
+        for request in requests:
+            left = request.count
+            while left:
+                job = self._job(request, min(left, self._count(request, slots)))
+                self._numbers, left = self._numbers + 1, left - job.count
+                yield job
+                if self._is_learning(request) or self._has_stopped(job):
+                    break
+
+    def seconds(self, name: str) -> float:
+        """What a row of this technique should take."""
+        arm = next((a for a in map(self.arms.get, (name, BASELINE)) if a and a.measured), None)
+        return seconds_per_row(arm) if arm else max(self._row_seconds, 1e-9)
+
+    def _has_stopped(self, job: Job) -> bool:
+        arm = self.arms.get(job.technique)
+        return bool(arm and arm.fault and arm.outcomes[-1].stage == self._stage)
+
+    def _is_learning(self, request: Request) -> bool:
+        """A pilot's evaluations must be known before a second worker needs the same ones."""
+        rewrites = request.candidate.rewrites
+        learnt = (arm.measured for arm in self.arms.values() if arm.candidate.rewrites == rewrites)
+        return bool(rewrites) and self.is_costly and not any(learnt)
+
+    def _count(self, request: Request, slots: int) -> int:
+        if not self.is_costly and math.isfinite(request.seconds):
+            return request.count  # a quick trial is timed in one piece
+        each = request.size * self.seconds(request.candidate.name)
+        fitting = int(self._job_seconds() / each)
+        shared = max(math.ceil(request.count / slots), int(_SHORTEST_SHARED / each))
+        return max(min(fitting, shared), 1)
+
+    def _job_seconds(self) -> float:
+        """A call with one row, less a row of the first look's five, shows what a call costs."""
+        if not self.is_costly:
+            return _JOB_SECONDS
+        firsts = self.arms[BASELINE].measured[:8] if self.has_begun else []
+        fixed = min(
+            (o.wall - len(o.values) * o.size * self._row_seconds for o in firsts), default=0
+        )
+        return max(_COSTLY_JOB_SECONDS, _CALLS_IN_JOB * fixed * (fixed > self._row_seconds / 4))
+
+    def _job(self, request: Request, count: int) -> Job:
+        candidate = request.candidate
+        job = Job(
+            self._numbers,
+            self._stage,
+            candidate.name,
+            request.size,
+            count,
+            candidate.least,
+            candidate.in_units,
+            request.is_trial,
+            request.has_controls,
+            warms_up=not self.is_costly and len(self.arms) > 0 and candidate.name != BASELINE,
+            limit=request.limit,
+            seconds=math.inf if self.is_costly else _TRIAL_PATIENCE * request.seconds,
+        )
+        if not candidate.rewrites:
+            return job
+        kin = [arm for arm in self.arms.values() if arm.candidate.rewrites == candidate.rewrites]
+        sizes = [each.pilot_size for arm in kin for each in arm.outcomes]
+        own = (
+            candidate.pilot
+            if self.is_costly
+            else max(request.size * request.count, candidate.pilot)
+        )
+        memo = {key: values for arm in kin for key, values in arm.memo.items()}
+        pilot_size = sizes[0] if sizes else min(1 << own.bit_length() - 1, _LARGEST_PILOT)
+        return replace(job, pilot_size=pilot_size, memo=memo if self.is_costly else None)

@@ -1,0 +1,109 @@
+"""Spending evaluations as the policy asks, within the limits, until it asks for no more."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+from vrbench.errors import EstimationError
+from vrbench.estimation.ledger import Ledger
+from vrbench.estimation.policy import Decision, Resources
+from vrbench.records import BASELINE, Job, Outcome
+
+_GRACE = 0.05  # of the time allowed, for jobs that are under way when it ends
+_SET_UP_EVALUATIONS = 32  # that a job may need in a new worker, to find a simulation's streams
+_LONGEST_STAGE = 0.25  # of the time so far, beyond some seconds: the policy then looks again
+_SHORTEST_STAGE_SECONDS = 3.0
+
+
+class Workforce(Protocol):
+    def slots(self) -> int: ...
+
+    def elapsed(self) -> float:
+        """Wall seconds since the estimate began."""
+
+    def run(self, jobs: Iterator[Job], until: float) -> Iterator[Outcome]:
+        """Keep every slot busy. Jobs that are unfinished at `until` are given up."""
+
+
+@dataclass
+class Loop:
+    ledger: Ledger
+    workforce: Workforce
+    max_seconds: float
+    max_evaluations: float  # less those of the first look
+    capture: int = 0
+    on_outcome: Callable[[Outcome], None] = lambda _: None
+    on_stage: Callable[[], None] = lambda: None
+
+    def __post_init__(self) -> None:
+        self._reserved: dict[int, float] = {}  # evaluations, for each job under way
+
+    def finish(self) -> Decision:
+        while (decision := self._decide(self._left())).requests:
+            before = len(self.ledger.outcomes)
+            self._stage(decision)
+            made = self.ledger.outcomes[before:]
+            is_trial = any(math.isfinite(each.seconds) for each in decision.requests)
+            if not any(len(each.values) or each.is_paused or each.fault for each in made):
+                return self.so_far()
+            if not is_trial and all(each.fault and each.fault.kind == "slow" for each in made):
+                return self.so_far()
+            self.on_stage()
+        return decision
+
+    def so_far(self) -> Decision:
+        """The decision if nothing more could be spent."""
+        if not self.ledger.has_begun:
+            raise EstimationError("no evaluation was finished within the limits")
+        return self._decide(replace(self._left(), seconds=0.0))
+
+    def _decide(self, left: Resources) -> Decision:
+        plain = self.ledger.arms.get(BASELINE)
+        if plain and plain.fault and plain.has_failed:
+            raise EstimationError(f"the model failed: {plain.fault.message}")
+        return self.ledger.decide(left)
+
+    def _left(self) -> Resources:
+        seconds = self.max_seconds - self.workforce.elapsed()
+        evaluations = self.max_evaluations - self.ledger.evaluations
+        slots = self.workforce.slots()
+        return Resources(self.ledger.unit, slots, seconds, evaluations, self.capture * slots)
+
+    def _stage(self, decision: Decision) -> None:
+        until = self.max_seconds * (1 + _GRACE) + self.ledger.seconds(BASELINE)
+        self._reserved.clear()
+        jobs = self._within_limits(self.ledger.jobs(decision.requests, self.workforce.slots()))
+        for outcome in self.workforce.run(jobs, until if self.ledger.has_begun else math.inf):
+            self._reserved.pop(outcome.number, None)
+            self.ledger.add(outcome)
+            self.on_outcome(outcome)
+
+    def _within_limits(self, jobs: Iterator[Job]) -> Iterator[Job]:
+        start = self.workforce.elapsed()
+        pause = start + max(_SHORTEST_STAGE_SECONDS, _LONGEST_STAGE * start)
+        for position, job in enumerate(jobs):
+            left, each = self._left(), job.size * self.ledger.seconds(job.technique)
+            is_first = not position and not self.ledger.has_begun
+            free = left.evaluations - sum(self._reserved.values())
+            if (left.seconds <= 0 and not is_first) or free < job.size:
+                return
+            if self.workforce.elapsed() > pause and not self.ledger.is_costly and not job.is_trial:
+                return
+            count = int(min(job.count, max(left.seconds / each, 1), free / job.size))
+            limit = min(job.limit, free)
+            if math.isinf(job.limit):  # it is no trial, so what it needs is known
+                limit = min(free, self._most_evaluations(job, count))
+            if math.isfinite(free):
+                self._reserved[job.number] = limit
+            yield replace(job, count=count, limit=limit if math.isfinite(free) else job.limit)
+
+    def _most_evaluations(self, job: Job, count: int) -> float:
+        arm = self.ledger.arms.get(job.technique)
+        if arm is None or (job.technique == BASELINE and not job.has_controls):
+            return job.size * count
+        pilot = 0 if job.memo is not None else max(each.set_up_evaluations for each in arm.outcomes)
+        rate = max(
+            (each.evaluations / each.size / len(each.values) for each in arm.measured), default=1
+        )
+        return 2 * (job.size * count * rate + pilot) + _SET_UP_EVALUATIONS

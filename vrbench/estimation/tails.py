@@ -1,0 +1,98 @@
+"""What the most extreme responses say: a rare outcome, or a tail too heavy for any interval."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vrbench.estimation.arms import Arm
+from vrbench.kit.compiled import Array
+from vrbench.records import KEPT_EXTREMES
+
+ENOUGH_HITS = 16  # of a rare outcome, for an arm's own spread to allow for it
+
+_KINSHIP = 8  # a response this many times nearer the centre than the furthest is still of its kind
+_RARE_SHARE = 1 / 50
+_POISSON_MARGIN = 4.6  # having met something once, 97.5% says that it comes at most 5.6 times
+_TAIL_SHARE = 1 / 25  # of the responses, at most, on which a tail's shape is estimated
+_FEWEST_IN_TAIL = 8
+_INFINITE_VARIANCE = 0.5  # the Pareto shape from which it is so
+_ATOM = 3.0  # a shape beyond this is the gap before an isolated outcome, not a power law
+
+
+@dataclass(frozen=True)
+class RareOutcome:
+    """Responses that lie far out on one side, and that few of all the evaluations met."""
+
+    side: int
+    centre: float
+    level: float  # the distance from the centre at which they begin
+    distances: Array
+    rows: int  # all evaluations that could have met one
+
+    def met_by(self, arm: Arm) -> Array:
+        distances = _distances(arm, self.centre, self.side)
+        return distances[distances >= self.level]
+
+    @property
+    def variance(self) -> float:
+        """What they add to that of one response."""
+        return float(np.linalg.norm(self.distances)) ** 2 / self.rows
+
+    @property
+    def bound(self) -> float:
+        """The most that they could add to the mean."""
+        margin = _POISSON_MARGIN * float(np.linalg.norm(self.distances))
+        return (float(self.distances.sum()) + margin) / self.rows
+
+
+def rare_outcomes(arms: Sequence[Arm], centre: float) -> list[RareOutcome]:
+    """Importance samplers are left out: they meet rare outcomes on purpose."""
+    witnesses = [arm for arm in arms if len(arm.highs) and not arm.is_weighted]
+    rows, found = sum(arm.rows for arm in witnesses), []
+    for side in (1, -1) if witnesses else ():
+        lists = [_distances(arm, centre, side) for arm in witnesses]
+        level = max(each.max() for each in lists) / _KINSHIP
+        if level <= 0 or any(len(each) == KEPT_EXTREMES and each.min() >= level for each in lists):
+            continue
+        distances = np.concatenate([each[each >= level] for each in lists])
+        if len(distances) <= _RARE_SHARE * rows:
+            found.append(RareOutcome(side, centre, level, distances, rows))
+    return found
+
+
+@dataclass(frozen=True)
+class Tail:
+    """Two estimates of the heavier tail's Pareto shape, from its `count` furthest responses."""
+
+    hill: float = 0.0
+    median: float = 0.0  # which a few isolated outcomes do not move
+    count: int = 1
+
+    @property
+    def is_heavy(self) -> bool:
+        """More likely than not by a standard error: no interval is given for now."""
+        return self.hill * (1 - 1 / math.sqrt(self.count)) > _INFINITE_VARIANCE
+
+    @property
+    def is_surely_heavy(self) -> bool:
+        sure = self.hill * (1 - 2 / math.sqrt(self.count)) > _INFINITE_VARIANCE
+        return sure and _INFINITE_VARIANCE < self.median < _ATOM
+
+
+def tail_of(arm: Arm, centre: float) -> Tail:
+    tails = [Tail()]
+    for side in (1, -1):
+        distances = np.sort(_distances(arm, centre, side))
+        distances = distances[distances > 0]
+        # Where most responses are equal, the few others are not all tail.
+        count = min(int(_TAIL_SHARE * arm.rows), len(distances) // 5)
+        if count >= _FEWEST_IN_TAIL:
+            excess = np.log(distances[-count:] / distances[-count - 1])
+            tails.append(Tail(float(excess.mean()), float(np.median(excess)) / math.log(2), count))
+    return max(tails, key=lambda tail: tail.hill * (1 - 1 / math.sqrt(tail.count)))
+
+
+def _distances(arm: Arm, centre: float, side: int) -> Array:
+    return arm.highs - centre if side > 0 else centre - arm.lows

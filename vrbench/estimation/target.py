@@ -1,0 +1,57 @@
+"""The precision that is asked for, and the interval that is held against it."""
+
+import math
+from dataclasses import dataclass, replace
+
+from scipy import special
+
+from vrbench.errors import UsageError
+from vrbench.judge.means import Mean, hall_threshold
+from vrbench.plan.settings import positive
+
+_UNSEEN = 0.55  # in the skewness of one response
+
+
+@dataclass(frozen=True)
+class Target:
+    """The half-width wanted. With both errors given, meeting either is enough."""
+
+    rel_error: float | None
+    abs_error: float | None
+    confidence: float
+
+    def __post_init__(self) -> None:
+        errors = {"the relative error": self.rel_error, "the absolute error": self.abs_error}
+        if not [positive(name, error) for name, error in errors.items() if error is not None]:
+            raise UsageError("say how precise the answer must be, with --rel-error or --abs-error")
+        if positive("confidence", self.confidence) >= 1:
+            raise UsageError(f"confidence lies below 1, as 0.95 does; not {self.confidence!r}")
+
+    @property
+    def z(self) -> float:
+        return float(special.ndtri((1 + self.confidence) / 2))
+
+    def wanted(self, value: float) -> float:
+        """The half-width that will do for an answer of this size."""
+        return max((self.rel_error or 0) * abs(value), self.abs_error or 0, 1e-300)
+
+    def interval(self, mean: Mean) -> tuple[float, float]:
+        """A t interval, lengthened on the side of the long tail by Hall's allowance.
+
+        The samples that stop soonest are those that lack their tail. They understate the skewness
+        too, so it is raised by about its own standard error, and at most doubled.
+        """
+        t = float(special.stdtrit(mean.df, (1 + self.confidence) / 2))
+        skew = mean.skew + math.copysign(
+            min(abs(mean.skew), _UNSEEN / math.sqrt(mean.df)), mean.skew
+        )
+        below, above = (hall_threshold(t, side * skew) for side in (-1, 1))
+        return mean.value - below * mean.stderr, mean.value + above * mean.stderr
+
+    def half_width(self, mean: Mean) -> float:
+        low, high = self.interval(replace(mean, value=0.0))
+        return (high - low) / 2
+
+    def shortfall(self, mean: Mean) -> float:
+        """How many times too wide the interval is."""
+        return min(self.half_width(mean) / self.wanted(mean.value), 1e100)
