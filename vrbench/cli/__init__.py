@@ -1,10 +1,14 @@
 """The command line. Exit status: 0 fine; 1 a failed cell; 2 bad input; 130 interrupted."""
 
+import atexit
+import gc
 import os
 import sys
 import time
 import warnings
-from collections.abc import Sequence
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from importlib import import_module
 
 from vrbench.cli.arguments import parse
@@ -18,7 +22,8 @@ def main(argv: Sequence[str] | None = None) -> int:
             arguments = parse(sys.argv[1:] if argv is None else argv)
             arguments.started = time.monotonic()  # a time limit covers the imports below too
             module, _, function = arguments.handler.partition(":")
-            status: int = getattr(import_module(f"vrbench.cli.{module}"), function)(arguments)
+            with _head_start(arguments):
+                status: int = getattr(import_module(f"vrbench.cli.{module}"), function)(arguments)
             sys.stdout.flush()
         except UsageError as error:
             say(f"error: {error}")
@@ -30,6 +35,20 @@ def main(argv: Sequence[str] | None = None) -> int:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             return 0
     return status
+
+
+@contextmanager
+def _head_start(arguments: Namespace) -> Iterator[None]:
+    """Let a first worker import its libraries while this process imports its own."""
+    atexit.register(gc.freeze)  # or a last sweep over all that was imported takes half a second
+    if not hasattr(arguments, "jobs") or arguments.scheduler:
+        yield
+        return
+    from vrbench.measure.sandbox import keep_workers
+
+    with keep_workers() as workers:
+        workers.prepare(1)
+        yield
 
 
 def say(message: str) -> None:

@@ -27,7 +27,7 @@ def conclude(
     arm, target = evidence.arms[decision.chosen], evidence.target
     value = mean.value if mean else arm.judged_mean.value
     low, high = _interval(evidence, mean) if mean else (None, None)
-    crude_rows = _crude_rows(evidence, mean)
+    crude_rows = _crude_rows(evidence, arm.name, mean)
     plain = evidence.plain
     plain_seconds = sum(each.seconds for each in plain.measured) / plain.rows
     observations = arm.counted or arm.evidence
@@ -63,8 +63,8 @@ def _interval(evidence: Evidence, mean: Mean) -> tuple[float, float]:
     return low, high
 
 
-def _crude_rows(evidence: Evidence, mean: Mean | None) -> float | None:
-    if mean is None or not mean.stderr:
+def _crude_rows(evidence: Evidence, chosen: str, mean: Mean | None) -> float | None:
+    if mean is None or not mean.stderr or evidence.readings[chosen].missed:
         return None
     deviation = evidence.deviation
     if evidence.question.is_indicator:

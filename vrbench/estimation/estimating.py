@@ -213,7 +213,7 @@ class Estimation:
                 ledger.arms[decision.chosen].judged_mean,
                 f"; not to be trusted yet: {decision.reason}",
             )
-        elif holds_zero(evidence, mean) and mean.value:
+        elif holds_zero(evidence, mean):
             remark = f"; {ZERO}"
         ends = self._target.interval(mean)
         text = summary(mean.value, mean.stderr or None, *ends, self._target.confidence)

@@ -44,6 +44,7 @@ class Reading:
     mean: Mean  # that it is judged by
     row_variance: float  # its variance, times the rows that it is judged on
     tail: Tail
+    missed: list[RareOutcome]  # that it has met too seldom for its own spread to show them
     is_constant: bool
     answer: Mean | None  # if its observations support an interval
     doubt: str  # why they do not
@@ -149,7 +150,7 @@ class Evidence:
         tail = tail_of(arm, judged.value)
         doubt = self._doubt(arm, tail)
         answer = None if doubt else self._widened(arm.counted_mean, arm.counted, unseen)
-        return Reading(arm, mean, variance, tail, is_constant, answer, doubt)
+        return Reading(arm, mean, variance, tail, missed, is_constant, answer, doubt)
 
     def _doubt(self, arm: Arm, tail: Tail) -> str:
         if tail.is_heavy:

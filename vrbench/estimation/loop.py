@@ -12,6 +12,7 @@ from vrbench.records import BASELINE, Job, Outcome
 
 _GRACE = 0.05  # of the time allowed, for jobs that are under way when it ends
 _SET_UP_EVALUATIONS = 32  # that a job may need in a new worker, to find a simulation's streams
+_LEAST_SECONDS = 0.05  # for a first job, even if starting up has used all the time
 _LONGEST_STAGE = 0.25  # of the time so far, beyond some seconds: the policy then looks again
 _SHORTEST_STAGE_SECONDS = 3.0
 
@@ -90,7 +91,8 @@ class Loop:
                 return
             if self.workforce.elapsed() > pause and not self.ledger.is_costly and not job.is_trial:
                 return
-            count = int(min(job.count, max(left.seconds / each, 1), free / job.size))
+            seconds = max(left.seconds, _LEAST_SECONDS * is_first)
+            count = int(min(job.count, max(seconds / each, 1), free / job.size))
             limit = min(job.limit, free)
             if math.isinf(job.limit):  # it is no trial, so what it needs is known
                 limit = min(free, self._most_evaluations(job, count))

@@ -13,6 +13,7 @@ from vrbench.estimation.arms import Arm, Candidate, count_of, rows_in
 from vrbench.estimation.evidence import FEWEST_OBSERVATIONS, FEWEST_TO_JUDGE, Evidence, Reading
 from vrbench.judge.means import Mean
 from vrbench.records import BASELINE, Cost
+from vrbench.report.numbers import figure
 
 COSTLY_SECONDS = 5e-4  # an evaluation, from which each is looked at, and stored, on its own
 
@@ -94,7 +95,9 @@ class _Policy:
 
     def decide(self) -> Decision:
         chosen = self.best.arm.name if self.best else BASELINE
-        mean, _ = self.evidence.pooled(chosen)
+        mean, pooled = self.evidence.pooled(chosen)
+        if pooled and chosen not in pooled:  # it has yet to add to the answer
+            chosen = pooled[0]
         if self.evidence.undefined_matters:
             mass = self.evidence.undefined
             reason = f"the margin is NaN with a probability of about {mass:.2g}, which matters here"
@@ -411,19 +414,30 @@ class _Policy:
         return ""
 
     def _shortcoming(self, chosen: str, mean: Mean | None) -> str:
+        reading = self.evidence.readings[chosen]
         if mean is None:
-            return self.evidence.rejected.get(chosen) or self.evidence.readings[chosen].doubt
+            return self.evidence.rejected.get(chosen) or reading.doubt or "no technique has run yet"
+        if reading.is_constant and not mean.value:
+            return f"no hits in {reading.arm.rows:,} evaluations"
         if holds_zero(self.evidence, mean):
-            return f"no failure was met; {ZERO}" if not mean.value else ZERO
-        return f"the interval is {self.target.shortfall(mean):.2g} times as wide as asked"
+            return ZERO
+        excess = f"the interval is {figure(self.target.shortfall(mean))} times as wide as asked"
+        if rare := max(reading.missed, key=lambda each: each.bound, default=None):
+            size, times = rare.centre + rare.side * rare.distances.max(), len(rare.distances)
+            return f"{excess}, to allow for rare responses such as {size:.3g} ({times} met so far)"
+        return excess
 
 
 ZERO = "the interval holds 0, so no relative error can be met; give --abs-error"
 
 
 def holds_zero(evidence: Evidence, mean: Mean) -> bool:
+    """And not just because hits are few, or for fear of a rare outcome."""
     low, high = evidence.target.interval(mean)
-    return low <= 0 <= high and not evidence.target.abs_error
+    plain = evidence.readings[BASELINE]
+    is_plain_to_see = not (plain.missed or plain.is_constant)
+    has_both_signs = not len(plain.arm.lows) or plain.arm.lows[0] < 0 < plain.arm.highs[-1]
+    return low <= 0 <= high and not evidence.target.abs_error and is_plain_to_see and has_both_signs
 
 
 def _level(arm: Arm) -> int:

@@ -3,40 +3,24 @@
 from collections.abc import Callable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, nullcontext
-from contextvars import ContextVar
 from dataclasses import dataclass
 from typing import Any
 
 from vrbench.errors import UsageError, describe
 from vrbench.measure.looking import answer_here
 from vrbench.measure.orders import Order, Product
-from vrbench.measure.sandbox import Workers, execute
+from vrbench.measure.sandbox import execute
+from vrbench.measure.sandbox import keep_workers as keep_workers
 from vrbench.measure.unpacking import IS_LOADING
 from vrbench.plan.settings import count_jobs
 
 _PREPARED = 2  # workers that start at once; the others start as work comes for them
-
-_kept: ContextVar[Workers | None] = ContextVar("workers", default=None)
 
 
 @dataclass(frozen=True)
 class Backend:
     submit: Callable[[Order], Future[Product]]
     slots: Callable[[], int]  # how many orders to keep in flight; a cluster's size may change
-
-
-@contextmanager
-def keep_workers() -> Iterator[Workers]:
-    """Let the comparisons inside the block share their worker processes, and end them after it."""
-    if workers := _kept.get():
-        yield workers
-        return
-    token = _kept.set(workers := Workers())
-    try:
-        yield workers
-    finally:
-        _kept.reset(token)
-        workers.close()
 
 
 @contextmanager

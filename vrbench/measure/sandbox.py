@@ -14,6 +14,7 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import IO
 
@@ -259,6 +260,23 @@ class Workers:
             self._warden.stdin.write(b"".join(b"%d\n" % pid for pid in (*news, worker.process.pid)))
             self._warden.stdin.flush()
         return worker
+
+
+_kept: ContextVar[Workers | None] = ContextVar("workers", default=None)
+
+
+@contextmanager
+def keep_workers() -> Iterator[Workers]:
+    """Let the comparisons inside the block share their worker processes, and end them after it."""
+    if workers := _kept.get():
+        yield workers
+        return
+    token = _kept.set(workers := Workers())
+    try:
+        yield workers
+    finally:
+        _kept.reset(token)
+        workers.close()
 
 
 _resident = Workers()

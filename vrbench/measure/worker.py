@@ -21,7 +21,7 @@ from vrbench.measure.jobs import JobRunner, Workbench
 from vrbench.measure.looking import FIRST_RUN_SECONDS, SET_UP_SECONDS, answer, fault_of
 from vrbench.measure.meter import Meter
 from vrbench.measure.orders import Look, Order, Task
-from vrbench.measure.probes import Prober, agree
+from vrbench.measure.probes import Prober, agree, warm_up
 from vrbench.measure.sandbox import IDLE_SECONDS, Reply, Stale
 from vrbench.measure.starting import READY
 from vrbench.measure.timing import Timer
@@ -134,6 +134,7 @@ def main() -> None:
     replies.flush()
     faulthandler.enable(2)
     family.adopt_descendants()
+    warm_up()  # while the parent is still planning
     with suppress(BrokenPipeError):
         _Server().serve(requests, replies)
     family.kill(family.descendants(psutil.Process()))
