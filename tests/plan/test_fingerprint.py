@@ -82,3 +82,23 @@ def test_a_librarys_object_counts_by_its_contents(make):
         return fingerprint(vb.model(dim=1)(lambda u: thing))
 
     assert using(make(1)) == using(make(1)) != using(make(2))
+
+
+def test_a_late_import_is_followed_into_the_users_files_but_not_into_a_library(
+    tmp_path, monkeypatch
+):
+    """Not even from a plugin that is installed beside that library."""
+    monkeypatch.setattr(
+        "vrbench.registry.origins._installed_under", lambda: (str(tmp_path / "lib"),)
+    )
+    for folder, counts in (("own", True), ("lib", False)):
+        (tmp_path / folder).mkdir()
+        source = tmp_path / folder / "m.py"
+        source.write_text("def late():\n    import helper_of_m\n")
+        scope = {"__name__": "nowhere"}
+        exec(compile(source.read_text(), source, "exec"), scope)
+        digests = set()
+        for k in (1, 2):
+            (tmp_path / folder / "helper_of_m.py").write_text(f"K = {k}")
+            digests.add(fingerprint(scope["late"]))
+        assert len(digests) == 1 + counts

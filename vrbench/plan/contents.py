@@ -226,7 +226,7 @@ def _imports(code: CodeType, package: str) -> Iterator[tuple[str, Path]]:
         return
     source = Path(code.co_filename)
     folders = [locate(source)[0]] if source.is_file() else []
-    folders += [Path(each) for each in sys.path if not is_installed(str(each))]
+    folders = [each for each in (*folders, *map(Path, sys.path)) if not is_installed(str(each))]
     for written in wanted:
         if written.startswith(".") and not package:
             continue
