@@ -57,7 +57,16 @@ class Estimator:
 
 
 def compare(
-    estimators, seed, *, ladder=FAST, value=1.0, unit=1.0, known=True, indicator=False, **settings
+    estimators,
+    seed,
+    *,
+    ladder=FAST,
+    value=1.0,
+    unit=1.0,
+    known=True,
+    indicator=False,
+    whole=False,
+    **settings,
 ):
     """Judge made-up runs of `estimators`, a mapping that may replace the plain "crude".
 
@@ -95,7 +104,8 @@ def compare(
         add(
             "confirm", {c.technique: sizes.confirm(c, settings, main[c.technique]) for c in doubted}
         )
-    return {cell.technique: cell for cell in vb.Results(run)}
+    results = vb.Results(run)
+    return results if whole else {cell.technique: cell for cell in results}
 
 
 def shifted(estimator, bias):

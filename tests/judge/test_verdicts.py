@@ -1,3 +1,4 @@
+import json
 import math
 
 import numpy as np
@@ -177,3 +178,51 @@ def test_the_norm_can_flip_the_order():
 
 def test_a_lone_cell_with_no_known_value_is_inconclusive():
     assert compare({}, 0, known=False)["crude"].verdict == "inconclusive"
+
+
+def exactly(z):
+    """Errors with no skewness, whose mean lies just z standard errors off."""
+    return Estimator(lambda rng, n, runs: np.resize([1.0, -1.0], runs) + z / 1023**0.5)
+
+
+@pytest.mark.parametrize(("others", "verdict"), [(0, "biased"), (200, "unbiased")])
+def test_the_more_cells_there_are_the_more_evidence_it_takes(others, verdict):
+    """Bonferroni's correction: z = 3.9 has a level of 1e-4, between 0.001 / 2 and 0.01 / 404."""
+    cast = {"odd": exactly(3.9), **{f"right-{k}": exactly(0) for k in range(others)}}
+    assert compare(cast, 0, ladder={256: 1024})["odd"].verdict == verdict
+
+
+def test_one_size_above_a_fixed_cost_does_not_bend_the_rate():
+    ladder = {2**7: 96, 2**9: 96, 2**11: 96, 2**15: 48}
+    stepped = Estimator(cost=lambda n: 3.4e-4 if n <= 2**11 else 3.6e-3)
+    cell = compare({"stepped": stepped}, 0, ladder=ladder)["stepped"]
+    assert cell.rate_low < 0.5 < cell.rate_high and cell.rate == pytest.approx(0.5, abs=0.1)
+
+
+def test_a_cost_that_caches_bend_is_taken_as_linear_with_a_wider_interval():
+    bent = Estimator(at_rate(1.0), cost=lambda n: 2e-5 + 1e-9 * n**1.25)
+    cell = compare({"bent": bent}, 0)["bent"]
+    assert cell.rate == pytest.approx(1, abs=0.05) and cell.rate_low < 1 / 1.25
+
+
+def test_errors_that_are_skewed_but_fall_fast_are_not_heavy():
+    def skewed(rate):
+        return Estimator(lambda rng, n, runs: rng.standard_t(2.2, runs) / n**rate)
+
+    heavy = [
+        [cell.note.startswith("heavy") for cell in (cells["fast"], cells["slow"])]
+        for cells in (compare({"fast": skewed(1), "slow": skewed(0.5)}, s) for s in range(10))
+    ]
+    assert np.sum(heavy, axis=0)[0] == 0 < np.sum(heavy, axis=0)[1]
+
+
+@pytest.mark.parametrize(
+    ("scale", "advice"), [(5e3, "For long runs use late"), (5e7, "Use crude.")]
+)
+def test_a_higher_rate_is_recommended_only_if_a_person_could_wait_for_it(scale, advice):
+    """Errors of scale / n and 1 / sqrt(n) meet at n = scale^2, at 1.4e-8 s each on average."""
+    results = compare({"late": Estimator(at_rate(1.0, scale))}, 0, whole=True)
+    (model,) = json.loads(results.render("json"))["models"]
+    assert results.best().technique == "late" and advice in model["advice"]
+    assert abs(math.log10(model["overtaking"] / (1.4e-8 * scale**2))) < math.log10(scale) / 8
+    assert "of CPU time" in model["advice"]

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from vrbench.plan import sizes
+from vrbench.plan.budgets import with_budget
 from vrbench.plan.settings import make_settings
-from vrbench.records import Batch, CellPlan, Slice
+from vrbench.records import Batch, CellPlan, Facts, ModelPlan, Plan, Slice
 
 CELL = CellPlan("t", "unbiased", 16, 2**40)
 
@@ -45,3 +46,10 @@ def test_the_fixed_mode_makes_exactly_the_runs_asked_for(runs):
     counts = [sizes.allot(CELL, settings, i, Slice("t"), {}, []) for i in range(settings.rounds)]
     assert {n for ((n, _),) in counts} == {64}
     assert sum(count for ((_, count),) in counts) == runs
+
+
+@pytest.mark.parametrize(("seconds", "budget"), [(1e-4, None), (0.005, 5.1), (0.02, 18), (1, 510)])
+def test_a_slow_model_gets_a_larger_budget_unless_one_was_given(seconds, budget):
+    model, facts = ModelPlan("m", "m", {}, (CELL,) * 10), Facts("m", seconds=seconds, wall=seconds)
+    assert with_budget(facts, model, Plan(make_settings(), (model,)), True).budget == budget
+    assert with_budget(facts, model, Plan(make_settings(budget=1), (model,)), True).budget is None

@@ -15,12 +15,16 @@ _SPARE = 40
 _LEAST_GAIN = 1.25  # a smaller one is as likely luck, and would then narrow the interval falsely
 
 
+def fewest_for(controls: int) -> int:
+    return _PER_CONTROL * controls + _SPARE
+
+
 def controlled(values: Array, sizes: Array, blocks: Sequence[Array], counts: list[int]) -> Array:
     """`blocks` hold each job's controls, of mean zero; those of a job without any are empty."""
     widths = [block.shape[1] if block.size else 0 for block in blocks]
     width = max(widths)
     have = np.repeat([each == width for each in widths], counts)
-    if not width or have.sum() < _PER_CONTROL * width + _SPARE:
+    if not width or have.sum() < fewest_for(width):
         return values
     controls = np.concatenate([block for block in blocks if block.shape[1:] == (width,)])
     root, y = np.sqrt(sizes[have]), values[have]

@@ -35,6 +35,11 @@ class Question:
     named: frozenset[str] = frozenset()  # if any, only these techniques may answer
     trial_seconds: float | None = None  # at most, for a technique's first trial
 
+    @property
+    def allows_controls(self) -> bool:
+        """Named techniques run as they are; and a few hits tell a regression nothing."""
+        return not self.named and not self.is_indicator
+
 
 @dataclass(frozen=True)
 class Reading:

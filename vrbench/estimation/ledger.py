@@ -76,7 +76,9 @@ class Ledger:
     def decide(self, left: Resources) -> Decision:
         if self.has_begun:
             return decide(self.evidence(), list(self.candidates.values()), left)
-        return Decision(BASELINE, None, (first_request(self.candidates[BASELINE], left),))
+        wants_controls = self.is_costly and self.question.allows_controls
+        first = first_request(self.candidates[BASELINE], left, wants_controls)
+        return Decision(BASELINE, None, (first,))
 
     def jobs(self, requests: Sequence[Request], slots: int) -> Iterator[Job]:
         """One stage. Each job is sized as it is wanted, by the timings so far."""

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from vrbench.estimation.arms import Arm, Candidate, count_of, rows_in
+from vrbench.estimation.controls import fewest_for
 from vrbench.estimation.evidence import FEWEST_OBSERVATIONS, FEWEST_TO_JUDGE, Evidence, Reading
 from vrbench.judge.means import Mean
 from vrbench.records import BASELINE, Cost
@@ -71,8 +72,9 @@ def decide(evidence: Evidence, candidates: Sequence[Candidate], left: Resources)
     return _Policy(evidence, candidates, left).decide()
 
 
-def first_request(plain: Candidate, left: Resources) -> Request:
-    return Request(plain, 1, int(min(FEWEST_OBSERVATIONS, left.evaluations)))
+def first_request(plain: Candidate, left: Resources, wants_controls: bool) -> Request:
+    count = int(min(FEWEST_OBSERVATIONS, left.evaluations))
+    return Request(plain, 1, count, has_controls=wants_controls and not left.capture)
 
 
 def is_costly(plain: Arm) -> bool:
@@ -108,7 +110,7 @@ class _Policy:
         if is_reached and not requests:
             return Decision(chosen, mean)
         if has_time and not requests:
-            requests = self._timing() or self._trials()
+            requests = self._timing() or self._controls() or self._trials()
         reason = "" if requests else self._reason_to_give_up(mean)
         if has_time and not requests and not reason:
             requests = self._production(mean)
@@ -212,6 +214,21 @@ class _Policy:
             return []
         rows = min(8 * self.plain.rows, self.left.evaluations // 8)
         return [self._units(self.plain.candidate, rows)] if rows > self.plain.rows else []
+
+    def _controls(self) -> list[Request]:
+        """Before any trial of a costly model, enough plain rows to show what its controls gain."""
+        request = self._units(self.plain.candidate, FEWEST_OBSERVATIONS)
+        if not request.has_controls or len(self.arms) > 1:
+            return []
+        blocks = [each.controls for each in self.plain.measured if each.controls.size]
+        if not blocks:  # a simulation has none until its draws are captured
+            is_first = self.left.capture > 0 and not any(
+                o.set_up_evaluations for o in self.plain.outcomes
+            )
+            return [request] * (is_first and self.plain.rows < 2 * FEWEST_OBSERVATIONS)
+        missing = fewest_for(blocks[-1].shape[1]) - sum(map(len, blocks))
+        is_repaid = 0 < missing * self.plain.cost_per_row < self._allowance
+        return [replace(request, count=int(min(missing, self.left.evaluations)))] * is_repaid
 
     def _trials(self) -> list[Request]:
         if not self.is_costly and not self.evidence.question.named:
@@ -352,7 +369,11 @@ class _Policy:
 
     @cached_property
     def _has_captured(self) -> bool:
-        return len(self.arms) > 1 or any(each.controls.size for each in self.plain.measured)
+        return (
+            not self.left.capture
+            or len(self.arms) > 1
+            or any(each.controls.size for each in self.plain.measured)
+        )
 
     # Production.
 
@@ -395,8 +416,8 @@ class _Policy:
         is_repaid = (
             self._has_captured or self.left.capture * self.plain.cost_per_row < self._allowance
         )
-        has_controls = self.is_costly and is_repaid and not candidate.rewrites
-        has_controls &= not self.evidence.question.named and not self.evidence.question.is_indicator
+        has_controls = self.is_costly and self.evidence.question.allows_controls
+        has_controls &= is_repaid and not candidate.rewrites
         return Request(candidate, size, max(int(rows // size), 1), has_controls=has_controls)
 
     # Ending short of the target.

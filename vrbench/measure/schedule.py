@@ -27,6 +27,8 @@ from vrbench.records import CellPlan, Facts, Job, ModelPlan, Outcome, Phase, Rou
 
 _ATTEMPTS = 3
 _POLL_SECONDS = 0.05
+_EVALUATION_MARGIN = 1.5  # over what the pilot foretells, for a technique's needs may vary
+_SET_UP_EVALUATIONS = 32  # for a warm-up, and for finding a simulation's streams
 
 
 COMMAND_START: ContextVar[float | None] = ContextVar("command_start", default=None)
@@ -210,17 +212,30 @@ class Schedule:
         facts = self.run.facts.get(model.name, terms.facts)
         about = self.run.settings_for(model.name), model.name, parcel, phase, index, shuffled
         return Order(
-            *about, facts=replace(facts, responses=()), limit=self._limit(), **_surroundings()
+            *about,
+            facts=replace(facts, responses=()),
+            limit=self._limit(model, counts),
+            **_surroundings(),
         )
 
-    def _limit(self) -> float:
-        """A round's share of the evaluations that are neither spent nor promised to another."""
+    def _limit(self, model: ModelPlan, counts: Mapping[str, sizes.Counts]) -> float:
+        """The evaluations that a round may take, out of those neither spent nor promised."""
         if (most := self.settings.max_evaluations) is None:
             return math.inf
         promised = sum(order.limit for order, _ in self._running.values())
+        free = max(most - self.run.evaluations - promised, 0)
+        pilots = self.run.slices(model.name, "pilot")
+        each = {
+            (k, b.n): b.cost("evaluations") / len(b.values)
+            for k in pilots
+            for b in pilots[k][0].batches
+        }
+        wanted = [((name, n), runs) for name in counts for n, runs in counts[name]]
+        if wanted and all(key in each for key, _ in wanted):
+            foreseen = sum(each[key] * runs for key, runs in wanted)
+            return min(free, _EVALUATION_MARGIN * foreseen + _SET_UP_EVALUATIONS * len(counts))
         rounds = len(self.run.plan.models) * self.settings.rounds
-        sharers = max(min(self.backend.slots(), rounds) - len(self._running), 1)
-        return max(most - self.run.evaluations - promised, 0) / sharers
+        return free / max(min(self.backend.slots(), rounds) - len(self._running), 1)
 
     def _rounds(self, next_order: Callable[[ModelPlan], Order | None]) -> Iterator[Round]:
         return (each for each in self._drive(next_order) if isinstance(each, Round))

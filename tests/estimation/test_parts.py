@@ -1,0 +1,96 @@
+"""The estimator's formulas, against slower ways to the same numbers."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from vrbench.estimation.arms import Arm, Candidate
+from vrbench.estimation.controls import controlled
+from vrbench.estimation.tails import rare_outcomes, tail_of
+from vrbench.estimation.target import Target
+from vrbench.judge.means import Mean
+from vrbench.measure.meter import Extremes
+from vrbench.records import Outcome
+
+
+def test_a_symmetric_sample_gets_students_interval():
+    low, high = Target(0.1, None, 0.95).interval(Mean(5.0, 2.0, 0.0, 9))
+    assert (low, high) == pytest.approx(stats.t.interval(0.95, 9, 5, 2))
+
+
+@pytest.mark.parametrize("side", [1, -1])
+def test_a_skewed_one_is_lengthened_towards_its_tail_alone(side):
+    ends = Target(0.1, None, 0.95).interval(Mean(0.0, 1.0, side * 0.2, 25))
+    short, long = sorted(map(abs, ends))
+    assert side * (ends[0] + ends[1]) > 0 and short == pytest.approx(stats.t.ppf(0.975, 25))
+    t, skew = -long, 0.2 + 0.55 / 5
+    assert t + skew * t**2 / 3 + skew**2 * t**3 / 27 + skew / 6 == pytest.approx(-short)
+
+
+def test_either_error_will_do():
+    mean = Mean(-10.0, 1.0)
+    assert Target(0.1, 4.0, 0.95).shortfall(mean) == pytest.approx(1.96 / 4, rel=1e-3)
+    assert Target(0.5, 4.0, 0.95).shortfall(mean) == pytest.approx(1.96 / 5, rel=1e-3)
+
+
+@given(st.lists(st.integers(-1000, 1000), min_size=3, max_size=30, unique=True), st.integers(1, 99))
+def test_equal_weights_give_the_plain_mean(numbers, weight):
+    x = np.array(numbers, float)
+    plain, weighted = Mean.of(x), Mean.weighted(x, np.full(len(x), float(weight)))
+    assert vars(weighted) == pytest.approx(vars(plain), abs=1e-9)
+
+
+def test_means_of_unequal_parts_give_the_error_of_all_their_rows():
+    sizes = np.repeat([1.0, 16.0, 256.0], 3000)
+    mean = Mean.weighted(np.random.default_rng(0).normal(0, sizes**-0.5), sizes)
+    assert mean.stderr == pytest.approx(sizes.sum() ** -0.5, rel=0.05)
+
+
+def test_each_observation_is_controlled_by_the_fit_of_the_others():
+    rng = np.random.default_rng(0)
+    x = rng.standard_normal((60, 2))
+    y = 5 + x @ [2, -1] + rng.standard_normal(60)
+    expected = []
+    for i in range(60):
+        others = np.arange(60) != i
+        slopes = np.linalg.lstsq(np.c_[np.ones(59), x[others]], y[others])[0][1:]
+        expected.append(y[i] - x[i] @ slopes)
+    assert controlled(y, np.ones(60), [x], [60]) == pytest.approx(expected)
+    assert controlled(y[:59], np.ones(59), [x[:59]], [59]).tolist() == y[:59].tolist()
+    idle = rng.standard_normal((60, 2))
+    assert controlled(y, np.ones(60), [idle], [60]).tolist() == y.tolist()
+
+
+def arm_of(responses):
+    extremes = Extremes()
+    for block in np.array_split(responses, 7):
+        extremes.add(block)
+    outcome = Outcome(
+        0, 0, "t", 1, values=responses[:, None], highs=extremes.highs, lows=extremes.lows
+    )
+    return Arm(Candidate("t", ("t",), 1, 1, True), "cpu").plus(outcome)
+
+
+def test_the_extremes_are_kept_across_blocks():
+    x = np.random.default_rng(0).standard_normal(20_000)
+    arm = arm_of(x)
+    assert arm.highs.tolist() == np.sort(x)[-1024:].tolist()
+    assert arm.lows.tolist() == np.sort(x)[:1024].tolist()
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(("shape", "is_heavy"), [(0.3, False), (0.8, True)])
+def test_a_pareto_tail_has_its_shape(side, shape, is_heavy):
+    tail = tail_of(arm_of(side * np.random.default_rng(0).random(50_000) ** -shape), 0.0)
+    assert (tail.hill, tail.median) == pytest.approx((shape, shape), rel=3.3 * 1.44 / 200**0.5)
+    assert (tail.is_heavy, tail.is_surely_heavy) == (is_heavy, is_heavy)
+
+
+def test_an_outcome_met_once_is_bounded_as_poisson_says():
+    x = np.random.default_rng(0).standard_normal(2000)
+    assert rare_outcomes([arm_of(x)], 0.0) == []
+    (rare,) = rare_outcomes([arm_of(x), arm_of(np.append(x[1:], -1e6))], 0.0)
+    assert (rare.side, rare.variance) == (-1, pytest.approx(1e12 / 4000))
+    assert rare.bound == pytest.approx(1e6 * stats.chi2.ppf(0.975, 4) / 2 / 4000, rel=0.01)

@@ -1,0 +1,41 @@
+"""What `vrbench diff` calls a change."""
+
+from dataclasses import replace
+
+import pytest
+
+import vrbench as vb
+from vrbench.judge.changes import changes
+
+
+def cell(efficiency, n=2**10, verdict="unbiased"):
+    """Of a technique with rate 1, whose efficiency grows as n."""
+    ends = {"efficiency_low": efficiency / 1.05, "efficiency_high": efficiency * 1.05}
+    rate = {"rate": 1.0, "rate_low": 0.99, "rate_high": 1.01}
+    return vb.Cell("m", "t", verdict, efficiency=efficiency, n=n, **ends, **rate)
+
+
+@pytest.mark.parametrize("growth", [16, 1 / 16])
+def test_an_efficiency_that_only_follows_its_size_has_not_changed(growth):
+    assert changes([cell(100)], [cell(100 * growth, int(2**10 * growth))]) == []
+
+
+def test_one_that_fails_to_follow_it_has():
+    (change,) = changes([cell(100)], [cell(200, 2**14)])
+    assert change.is_regression and change.factor == pytest.approx(1 / 8)
+
+
+@pytest.mark.parametrize(
+    ("factor", "found"), [(0.8, [True]), (0.88, []), (1.15, []), (1.25, [False])]
+)
+def test_noise_is_the_two_intervals_and_the_machines_load(factor, found):
+    """Together 6.1%, so 17% at the level 0.01."""
+    assert [c.is_regression for c in changes([cell(100)], [cell(100 * factor)])] == found
+
+
+def test_lost_trust_and_a_new_failure_are_regressions():
+    good, vague, bad = (cell(1, verdict=v) for v in ("unbiased", "inconclusive", "biased"))
+    pairs = [([good], [vague]), ([vague], [bad]), ([], [bad]), ([bad], [good]), ([good], [])]
+    assert [changes(*pair)[0].is_regression for pair in pairs] == [True, True, True, False, False]
+    (exact,) = changes([replace(good, efficiency=float("inf"))], [good])
+    assert exact.is_regression
