@@ -85,7 +85,7 @@ def by_openturns(margin, seed):
 @pytest.mark.parametrize("peer", [by_pystra, by_openturns])
 @pytest.mark.parametrize("name", PROBLEMS)
 def exp_peers(bench, name, peer):
-    """Their counts and errors. Each is within a factor of 3, which shows that it was set up right."""
+    """Their counts and errors. Being within a factor of 3 shows that a peer was set up right."""
     margins = [Counted(PROBLEMS[name]) for _ in range(PEER_REPEATS)]
     estimates = [peer(margin, bench.seed * 100 + k) for k, margin in enumerate(margins)]
     count = float(np.median([margin.count for margin in margins]))

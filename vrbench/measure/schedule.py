@@ -218,12 +218,15 @@ class Schedule:
             **_surroundings(),
         )
 
-    def _limit(self, model: ModelPlan, counts: Mapping[str, sizes.Counts]) -> float:
-        """The evaluations that a round may take, out of those neither spent nor promised."""
-        if (most := self.settings.max_evaluations) is None:
-            return math.inf
+    def _free(self) -> float:
+        """The evaluations that are neither spent nor promised."""
         promised = sum(order.limit for order, _ in self._running.values())
-        free = max(most - self.run.evaluations - promised, 0)
+        return max((self.settings.max_evaluations or math.inf) - self.run.evaluations - promised, 0)
+
+    def _limit(self, model: ModelPlan, counts: Mapping[str, sizes.Counts]) -> float:
+        """The evaluations that a round asks for."""
+        if self.settings.max_evaluations is None:
+            return math.inf
         pilots = self.run.slices(model.name, "pilot")
         each = {
             (k, b.n): b.cost("evaluations") / len(b.values)
@@ -233,9 +236,9 @@ class Schedule:
         wanted = [((name, n), runs) for name in counts for n, runs in counts[name]]
         if wanted and all(key in each for key, _ in wanted):
             foreseen = sum(each[key] * runs for key, runs in wanted)
-            return min(free, _EVALUATION_MARGIN * foreseen + _SET_UP_EVALUATIONS * len(counts))
+            return _EVALUATION_MARGIN * foreseen + _SET_UP_EVALUATIONS * len(counts)
         rounds = len(self.run.plan.models) * self.settings.rounds
-        return free / max(min(self.backend.slots(), rounds) - len(self._running), 1)
+        return self._free() / max(min(self.backend.slots(), rounds) - len(self._running), 1)
 
     def _rounds(self, next_order: Callable[[ModelPlan], Order | None]) -> Iterator[Round]:
         return (each for each in self._drive(next_order) if isinstance(each, Round))
@@ -268,6 +271,10 @@ class Schedule:
         while position < len(models) and len(self._running) < slots:
             model = models[position]
             if order := ready(model):
+                if math.isfinite(order.limit) and order.limit > self._free():
+                    if self._running:  # they will hand back what they do not use
+                        return
+                    order = replace(order, limit=self._free())
                 self._submit(order, 1)
             elif any(order.model == model.name for order, _ in self._running.values()):
                 position += 1
