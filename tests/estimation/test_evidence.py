@@ -1,0 +1,157 @@
+"""What given observations allow an estimate to say, on both sides of each threshold."""
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from vrbench.estimation.arms import Arm, Candidate
+from vrbench.estimation.evidence import Evidence, Question
+from vrbench.estimation.policy import Resources, decide
+from vrbench.estimation.tails import Tail
+from vrbench.estimation.target import Target
+from vrbench.judge.means import Mean
+from vrbench.records import Outcome
+
+
+def around(mean, deviation, count=100):
+    z = stats.norm.ppf((np.arange(count) + 0.5) / count)
+    return mean + deviation * z / z.std(ddof=1)
+
+
+def arm(name, x, in_units=True, is_unbiased=True, rewrites="", **fields):
+    x, candidate = np.array(x, float), Candidate(name, tuple(name.split("+")), 1, 2**20, in_units)
+    candidate = Candidate(**vars(candidate) | {"is_unbiased": is_unbiased, "rewrites": rewrites})
+    extremes = {"highs": np.sort(x)[-1024:], "lows": np.sort(x)[:1024]}
+    fields = {"evaluations": len(x), "wall": len(x) * 1.0, **extremes, **fields}
+    return Arm(candidate, "evaluations").plus(Outcome(0, 0, name, 1, values=x[:, None], **fields))
+
+
+def evidence(crude, *others, error=0.01, **question):
+    arms = [crude if isinstance(crude, Arm) else arm("crude", crude), *others]
+    question = Question(Target(error, None, 0.95), **question)
+    return Evidence(question, {each.name: each for each in arms})
+
+
+def decision(evidence, evaluations=1e9):
+    left = Resources("evaluations", 1, 1e9, evaluations)
+    return decide(evidence, [each.candidate for each in evidence.arms.values()], left)
+
+
+@pytest.mark.parametrize(("count", "is_enough"), [(27, False), (28, True)])
+def test_an_interval_takes_28_observations(count, is_enough):
+    assert (evidence(around(5, 1, count)).pooled("crude")[0] is not None) == is_enough
+
+
+@pytest.mark.parametrize(("hits", "is_enough"), [(4, False), (5, True)])
+def test_and_five_hits(hits, is_enough):
+    reading = evidence([1] * hits + [0] * 1000, is_indicator=True).readings["crude"]
+    assert (reading.answer is not None) == is_enough == (not reading.doubt)
+
+
+def test_plain_units_are_pooled_by_inverse_variance_but_nothing_else_is():
+    others = arm("rewritten", around(5, 1), rewrites="r"), arm("runs", around(5, 1), False)
+    mean, names = evidence(around(5, 2), arm("pairs", around(5.1, 1)), *others).pooled("crude")
+    assert names == ["crude", "pairs"] and mean.value == pytest.approx(0.2 * 5 + 0.8 * 5.1)
+    assert mean.stderr == pytest.approx((125**-1 * (1 + 4 * 2 * 0.16 / 99)) ** 0.5)
+
+
+def test_the_runs_that_a_technique_was_chosen_for_do_not_count():
+    tried = arm("runs", around(5, 1), False, is_trial=True)
+    assert "too few" in evidence(around(5, 2), tried).readings["runs"].doubt
+
+
+def test_equal_observations_get_the_rule_of_three_unless_they_are_the_known_value():
+    crude, flat = np.linspace(0, 10, 100), arm("flat", [5.0] * 200)
+    answer = evidence(crude, flat).readings["flat"].answer
+    assert 1.96 * answer.stderr == pytest.approx(10 * -np.log(0.025) / 200, rel=1e-3)
+    assert evidence(crude, flat, truth=Mean(5.0)).pooled("flat") == (Mean(5.0), ["flat"])
+    assert evidence(crude, flat, truth=Mean(5.0, 1e-9)).readings["flat"].answer == answer
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(("hits", "is_missed"), [(15, True), (16, False)])
+def test_an_outcome_that_one_technique_met_widens_the_others(side, hits, is_missed):
+    seen = arm("seen", np.append(around(0, 1, 2000 - hits), [side * 1e3] * hits))
+    readings = evidence(around(0, 1, 2001), seen).readings
+    assert bool(readings["seen"].missed) == is_missed
+    bound = 1e3 * (hits + 4.6 * hits**0.5) / 4001
+    assert readings["crude"].answer.stderr == pytest.approx(2001**-0.5 + bound / 1.96, rel=0.01)
+    assert readings["crude"].row_variance == pytest.approx(1 + hits * 1e6 / 4001, rel=0.01)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(("share", "is_missed"), [(0, True), (1, False), (-1, True)])
+def test_a_rewrite_escapes_that_only_if_it_shows_the_outcome(side, share, is_missed):
+    crude = np.append(around(0, 1, 999), side * 1e3)
+    smooth = arm("smooth", around(side * share, 0.1), rewrites="r", is_rewritten=True)
+    assert bool(evidence(crude, smooth).readings["smooth"].missed) == is_missed
+
+
+@pytest.mark.parametrize(
+    ("hill", "median", "expected"),
+    [(0.55, 0.7, 0), (0.57, 0.7, 1), (0.63, 0.7, 2), (0.63, 0.4, 1), (4, 3.5, 1)],
+)
+def test_a_tail_is_heavy_by_one_standard_error_and_surely_so_by_two(hill, median, expected):
+    tail = Tail(hill, median, 100)
+    assert tail.is_heavy + tail.is_surely_heavy == expected
+
+
+@pytest.mark.parametrize(
+    ("z", "error", "is_rejected"),
+    [(3.8, 1e-3, False), (4.2, 1e-3, True), (9, 1, False), (11, 1, True)],
+)
+def test_a_gap_from_crude_must_be_significant_and_matter_or_be_gross(z, error, is_rejected):
+    other = arm("other", around(10 + z * 0.02**0.5, 1))
+    assert ("other" in evidence(around(10, 1), other, error=error).rejected) == is_rejected
+
+
+def test_a_known_value_rejects_too_unless_crude_refutes_it():
+    other = arm("other", around(10.2, 0.01))
+    assert "known value" in evidence(around(10, 1), other, truth=Mean(10.0)).rejected["other"]
+    assert not evidence(around(10, 1), other, truth=Mean(20.0)).rejected
+
+
+def test_a_consistent_technique_yields_to_an_unbiased_one():
+    rivals = arm("a", around(10.1, 0.01)), arm("b", around(9.9, 0.01), is_unbiased=False)
+    assert list(evidence(around(10, 1), *rivals).rejected) == ["b"]
+
+
+@pytest.mark.parametrize(
+    ("name", "deviation", "is_witness"), [("b", 2, 1), ("b", 3, 0), ("a+b", 2, 0)]
+)
+def test_a_witness_is_unrelated_and_good_to_a_quarter(name, deviation, is_witness):
+    sampler, other = (
+        arm(key, around(1e-6, each * 1e-6), is_weighted=True, is_rewritten=True)
+        for key, each in (("a", 0.1), (name, deviation))
+    )
+    found = evidence([0] * 100, sampler, other, is_indicator=True).witness("a")
+    assert found == (name if is_witness else None)
+
+
+@pytest.mark.parametrize(("mass", "matters"), [(0.024, False), (0.026, True)])
+def test_a_nan_margin_matters_from_a_quarter_of_the_half_width(mass, matters):
+    decided = decision(evidence(arm("crude", around(10, 0.1), undefined=mass)))
+    assert ("NaN" in decided.reason) == matters == (decided.mean is None)
+
+
+@pytest.mark.parametrize("shortfall", [0.99, 1.01])
+def test_the_target_is_reached_when_the_interval_is_that_narrow(shortfall):
+    met = evidence(around(10, shortfall / stats.t.ppf(0.975, 99)), named=frozenset(["crude"]))
+    assert bool(decision(met).requests) == (shortfall > 1)
+    assert ("as wide as asked" in decision(met, evaluations=0).reason) == (shortfall > 1)
+
+
+@pytest.mark.parametrize(("shortfall", "rows"), [(1.001, 4), (1.2, 30), (10, 100)])
+def test_a_costly_stage_closes_most_of_the_gap_and_at_most_doubles(shortfall, rows):
+    short = evidence(around(10, shortfall / stats.t.ppf(0.975, 99)), named=frozenset(["crude"]))
+    (request,) = decision(short).requests
+    assert request.size * request.count == rows
+
+
+@pytest.mark.parametrize(
+    ("variance", "is_unbiased", "chosen"),
+    [(0.7, True, "t"), (0.8, True, "crude"), (0.01, False, "crude")],
+)
+def test_a_technique_must_beat_crude_by_more_than_luck(variance, is_unbiased, chosen):
+    other = arm("t", around(10, variance**0.5), is_unbiased=is_unbiased)
+    assert decision(evidence(around(10, 1), other), evaluations=0).chosen == chosen

@@ -1,0 +1,184 @@
+"""The rules of the method page, each on both sides of its threshold."""
+
+import math
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from vrbench.judge import ranks, vanishing
+from vrbench.judge.consensus import Consensus, settle
+from vrbench.judge.evidence import Evidence, Scale, scale_of
+from vrbench.judge.means import Mean, combine
+from vrbench.judge.performance import (
+    Performance,
+    cost_ratio,
+    coverage,
+    efficiency,
+    interval,
+    variance_ratio,
+)
+from vrbench.judge.samples import Rung, Sample
+from vrbench.records import Batch, CellPlan
+
+
+def spread(runs, law=stats.norm):
+    """A sample with no luck in it."""
+    return law.ppf((np.arange(runs) + 0.5) / runs)
+
+
+def evidence(by_size, claims="unbiased", scale=None, **fields):
+    rungs = [Rung(n, {0: Batch(n, 1, 1, x, **fields)}) for n, x in by_size.items()]
+    return Evidence(
+        Sample(CellPlan("t", claims, 16, 2**30), tuple(rungs), True), scale or Scale(1.0)
+    )
+
+
+def performance(error, costs=(1, 1), rate=None, n=16):
+    top = Rung(n, {i: Batch(n, 2 * cost, 0, np.zeros(2)) for i, cost in enumerate(costs)})
+    level = Mean(math.log(error), 0.01)
+    return Performance(top, 0, 0, False, level, level, None, rate and Mean(*rate), True)
+
+
+def test_a_sum_of_means_has_the_skewness_of_its_cumulants():
+    total = combine([(2.0, Mean(1.0, 1.5, 0.3)), (-1.0, Mean(5.0, 4.0, 0.2))])
+    assert vars(total) == pytest.approx(vars(Mean(-3, 5, (27 * 0.3 - 64 * 0.2) / 125)))
+
+
+def test_a_test_has_its_level_and_its_power():
+    z = stats.norm.isf(0.005)
+    assert [Mean(x * (2 * z + 1), 2).sign(0.01, 1) for x in (-1.01, 0.99, 1.01)] == [-1, 0, 1]
+    assert Mean(0, 2).detectable(0.01) == pytest.approx(2 * (z + stats.norm.ppf(0.9)), rel=1e-3)
+    assert [Mean(-99, 1, skew, 29).sign(0.01) for skew in (0.34, 0.36, -0.36)] == [-1, 0, -1]
+
+
+@pytest.mark.parametrize(("rate", "power"), [(0.2, 1), (0.5, 1), (0.78, 1.5), (1, 2), (3, 4)])
+def test_sizes_are_pooled_by_a_power_of_n(rate, power):
+    runs = {64: 1 + spread(200) * 16**rate, 1024: 2 + spread(100)}
+    assert evidence(runs).mean.value == pytest.approx(
+        np.average([1, 2], weights=[2 / 16**power, 1])
+    )
+    assert evidence(runs, "consistent").mean.value == pytest.approx(2)
+
+
+def test_small_runs_are_no_surer_than_large_ones_imply():
+    smallest = evidence({16: spread(50) / 100, 1024: spread(100)}).smallest
+    assert smallest.stderr == pytest.approx(spread(100).std(ddof=1) * 8 / 50**0.5)
+
+
+@pytest.mark.parametrize(
+    ("shape", "runs", "is_crude_heavy", "is_heavy"),
+    [
+        (0.55, 2000, False, True),
+        (0.38, 2000, False, False),
+        (0.38, 2000, True, True),
+        (0.22, 2000, True, False),
+        (0.55, 120, False, False),
+        (0.9, 120, False, True),
+        (0.9, 99, False, False),
+    ],
+)
+def test_heavy_tails(shape, runs, is_crude_heavy, is_heavy):
+    errors = spread(runs, stats.pareto(1 / shape)) * (-1) ** np.arange(runs)
+    assert evidence({16: errors}, scale=Scale(1.0, is_crude_heavy)).is_heavy == is_heavy
+
+
+@pytest.mark.parametrize(("rate", "is_heavy"), [(0.6, True), (0.7, False)])
+def test_a_tail_is_excused_only_if_typical_errors_surely_beat_the_clt(rate, is_heavy):
+    errors = spread(400, stats.cauchy)
+    assert evidence({16: errors, 1024: errors / 64**rate}).is_heavy == is_heavy
+
+
+@pytest.mark.parametrize(("share", "matters"), [(0.4, False), (0.6, True)])
+def test_a_nan_margin_matters_from_half_a_standard_error(share, matters):
+    mass = share * stats.sem(spread(100))
+    assert ("NaN" in evidence({16: spread(100)}, undefined=mass).obstacle) == matters
+
+
+def test_eight_runs_are_the_fewest_for_a_test():
+    few, enough = (evidence({16: spread(runs)}) for runs in (7, 8))
+    assert "too few" in few.obstacle and not enough.obstacle
+    assert (few.sign(Mean(9, 1), 0.01), enough.sign(Mean(9, 1), 0.01)) == (0, 1)
+
+
+def test_rounding_is_measured_by_the_value_and_one_crude_response():
+    scale = scale_of({"crude": evidence({64: spread(100)}).sample})
+    assert scale.deviation == pytest.approx(8 * spread(100).std(ddof=1))
+    assert Scale(2.0).noise(1e3) == pytest.approx(4 * math.ulp(1e3) + 2e-13, abs=0)
+    assert Scale(2.0).slack(1e6) == pytest.approx(16 * math.ulp(1e6) + 2e-10, abs=0)
+    assert Scale(2.0).slack(-1e-3) == pytest.approx(16 * math.ulp(1e-3) + 1e-13, abs=0)
+
+
+@pytest.mark.parametrize("side", [1, -1])
+@pytest.mark.parametrize(
+    ("decay", "noise", "vanishes"),
+    [(0.06, 1e-4, True), (0.04, 1e-4, False), (0, 1, False), (0.2, 4, None), (0.5, 1, True)],
+)
+def test_whether_a_bias_vanishes(side, decay, noise, vanishes):
+    runs = {n: 3 + side * (256 / n) ** decay + noise * spread(100) for n in (16, 256)}
+    assert vanishing.vanishes(evidence(runs, "consistent"), Mean(3.0)) is vanishes
+
+
+def test_crude_outweighs_a_majority_and_related_stacks_vote_once():
+    def judge(*pairs):
+        rivals = {name: set() for pair in pairs for name in pair}
+        for a, b in pairs:
+            rivals[a].add(b)
+            rivals[b].add(a)
+        return [sorted(each) for each in settle(rivals, dict.fromkeys(rivals, Mean(0, 1)))]
+
+    assert judge(("a", "crude"), ("b", "crude")) == [["a", "b"], []]
+    assert judge(("a", "b"), ("a", "c")) == [["a"], []]
+    assert judge(("a", "b"), ("a", "b+c")) == [[], ["a", "b", "b+c"]]
+
+
+def test_a_cell_is_held_to_the_second_most_precise_other():
+    errors = {"crude": 5, "a": 1, "b": 2, "c": 3}
+    peers = Consensus({name: Mean(0, each) for name, each in errors.items()}, {}, {})
+    assert [peers.reference(name).stderr for name in errors] == [2, 3, 3, 2]
+
+
+def test_efficiency_is_error_squared_times_cost_within_rounds():
+    crude, cell = performance(6, [1, 2, 4], n=64), performance(2, [3, 6, 12])
+    value, low, high = interval(efficiency(crude, cell))
+    assert math.exp(value) == pytest.approx(3)
+    assert [value - low, high - value] == pytest.approx([1.96 * 0.02 * 3**0.5] * 2, rel=1e-3)
+    gain = variance_ratio(crude, cell)
+    assert (math.exp(gain.value), gain.stderr) == pytest.approx((36, 0.02 * 2**0.5))
+    assert cost_ratio(performance(1, [6]), performance(1, [2])) == Mean(math.log(3), 0.3)
+
+
+@pytest.mark.parametrize(("held", "is_flagged"), [(880, True), (910, False)])
+def test_coverage_counts_the_runs_own_t_intervals(held, is_flagged):
+    t = stats.t.ppf(0.975, 5)
+    values = 7 + 2 * t * np.repeat([-0.99, 1.01], [held, 1000 - held])
+    cell = evidence({16: values}, stderrs=np.full(1000, 2.0), df=5)
+    assert coverage(cell, 7.0) == (held / 1000, is_flagged)
+
+
+@pytest.mark.parametrize(
+    ("rate", "outruns"), [((0.57, 0.01), True), ((0.55, 0.01), False), ((0.7, 0.07), False)]
+)
+def test_a_rate_outruns_by_a_margin_and_three_standard_errors(rate, outruns):
+    cells = {"fast": performance(100, rate=rate), "near": performance(1, rate=(0.5, 0.001))}
+    assert ranks.asymptotic(cells) == {"fast": 2 - outruns, "near": 1 + outruns}
+
+
+@pytest.mark.parametrize(("rate", "winner"), [(0.5, "dear"), (1.0, "cheap")])
+def test_errors_are_carried_to_equal_time_along_the_shared_rate(rate, winner):
+    cheap, dear = performance(3, [1, 1], (rate, 0.01)), performance(1, [4, 4], (rate, 0.01))
+    cells = {"cheap": cheap, "dear": dear}
+    assert sorted(ranks.asymptotic(cells).items(), key=lambda each: each[1])[0] == (winner, 1)
+    assert ranks.within_budget(cells, 100.0) == {"dear": 1, "cheap": 2}
+
+
+@pytest.mark.parametrize(("z", "rank"), [(2.5, 1), (2.7, 2)])
+def test_a_tie_is_a_test_at_one_percent(z, rank):
+    cells = {"a": performance(1), "b": performance(math.exp(z * 0.01 * 3**0.5))}
+    assert ranks.asymptotic(cells) == {"a": 1, "b": rank}
+
+
+def test_a_higher_rate_overtakes_where_the_two_lines_cross():
+    fast, other = performance(50, [2, 2], (1.0, 0.01)), performance(1, [4, 4], (0.5, 0.01))
+    assert ranks.overtaking(fast, other) == pytest.approx(50**2)  # 100 / c = 2 / sqrt(c)
+    assert ranks.overtaking(other, fast) is None
