@@ -39,3 +39,22 @@ def test_lost_trust_and_a_new_failure_are_regressions():
     assert [changes(*pair)[0].is_regression for pair in pairs] == [True, True, True, False, False]
     (exact,) = changes([replace(good, efficiency=float("inf"))], [good])
     assert exact.is_regression
+
+
+@pytest.mark.parametrize(("cells", "factor", "count"), [(1, 0.85, 1), (1, 0.86, 0), (100, 0.8, 0)])
+def test_the_level_is_shared_among_the_cells(cells, factor, count):
+    same = [replace(cell(1), technique=str(k)) for k in range(cells - 1)]
+    assert len(changes([cell(100), *same], [cell(100 * factor), *same])) == count
+
+
+def test_a_change_between_trusted_verdicts_is_listed_and_hides_no_loss():
+    for efficiency, is_regression in [(100, False), (10, True)]:
+        (change,) = changes([cell(100)], [cell(efficiency, verdict="consistent")])
+        assert change.is_regression == is_regression
+
+
+def test_with_no_rate_another_size_is_compared_loosely():
+    old, new = (replace(each, rate=None) for each in (cell(100), cell(100, 2**11)))
+    assert changes([old], [new]) == []
+    (change,) = changes([old], [replace(cell(30, 2**11), rate=None)])
+    assert change.factor == pytest.approx(0.3)

@@ -64,9 +64,9 @@ def test_a_given_slope_carries_every_size_to_the_top():
 
 
 def test_small_sizes_that_bend_away_are_dropped_but_three_remain():
-    bent = fit_errors(points(GAPS + [3, 1, 0, 0, 0], [1e-3] * 5), 4096)
+    bent = fit_errors(points(GAPS + np.array([3, 1, 0, 0, 0]), [1e-3] * 5), 4096)
     assert (bent.slope.value, bent.level.value) == pytest.approx((1, 0))
-    crooked = fit_errors(points(GAPS + [0, 0, 0, 2, 0.5], [0.01] * 5), 4096)
+    crooked = fit_errors(points(GAPS + np.array([0, 0, 0, 2, 0.5]), [0.01] * 5), 4096)
     assert (crooked.level.value, crooked.level.stderr) == pytest.approx((0.5, 0.1))
 
 

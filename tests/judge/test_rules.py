@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from vrbench.judge import ranks, vanishing
-from vrbench.judge.consensus import Consensus, settle
+from vrbench.judge import bias, ranks, vanishing
+from vrbench.judge.consensus import Consensus, consult, settle
 from vrbench.judge.evidence import Evidence, Scale, scale_of
 from vrbench.judge.means import Mean, combine
 from vrbench.judge.performance import (
@@ -119,6 +119,57 @@ def test_whether_a_bias_vanishes(side, decay, noise, vanishes):
     assert vanishing.vanishes(evidence(runs, "consistent"), Mean(3.0)) is vanishes
 
 
+def test_a_bias_may_change_sign_as_it_falls():
+    runs = {16: 3 - 2 + spread(100), 256: 3 + 0.5 + spread(100)}
+    assert vanishing.vanishes(evidence(runs, "consistent"), Mean(3.0)) is True
+    runs[16] = 3 - 0.5 + spread(100) / 100
+    runs[256] = 3 + 0.5 + spread(100) / 100
+    assert vanishing.vanishes(evidence(runs, "consistent"), Mean(3.0)) is False
+
+
+def test_the_detectable_bias_is_the_threshold_and_the_power_of_the_test_that_would_find_it():
+    def detectable(claims, *sizes):
+        cells = {"t": evidence(dict.fromkeys(sizes, spread(5000)), claims)}
+        return bias.decide("t", bias.screen(cells, Mean(0.0), 0.001), None, 0.001, False).detectable
+
+    stderr, growth, power = stats.sem(spread(5000)), 16**0.2, stats.norm.ppf(0.9)
+    plain, step = (stats.norm.isf(level) + power for level in (0.001 / 4, 0.001))
+    assert detectable("unbiased", 256) == pytest.approx(plain * stderr, rel=2e-3)
+    assert detectable("consistent", 256) == pytest.approx(1.5 * step * stderr, rel=2e-3)
+    expected = step * stderr * math.hypot(growth, 1) / (growth - 1)
+    assert detectable("consistent", 16, 256) == pytest.approx(expected, rel=2e-3)
+
+
+@pytest.mark.parametrize(("share", "is_charged"), [(0.99, False), (1.01, True)])
+def test_each_test_of_a_cell_gets_its_share_of_the_level(share, is_charged):
+    x = spread(5000)
+    gap = share * stats.t.isf(0.001 / 4, 4999) * stats.sem(x)
+    for runs in ({256: gap + x}, {16: gap + x, 2**20: x / 1000}):
+        assert bool(bias.screen({"t": evidence(runs)}, Mean(0.0), 0.001).charges) == is_charged
+    gap = share * stats.t.isf(0.001 / 4, 9998) * stats.sem(x) * 2**0.5
+    cells = {"crude": evidence({16: x}), "a": evidence({16: x}), "b": evidence({16: gap + x})}
+    assert bool(consult(cells, 0.001).blamed) == is_charged
+
+
+@pytest.mark.parametrize(("z", "verdict"), [(4.7, "inconclusive"), (4.9, "unbiased")])
+def test_a_probability_must_be_told_from_zero(z, verdict):
+    value = z * stats.sem(spread(5000))
+    first = bias.screen({"t": evidence({16: value + spread(5000)})}, Mean(value), 0.001)
+    assert bias.decide("t", first, None, 0.001, True).verdict == verdict
+
+
+@pytest.mark.parametrize(("value", "is_charged"), [(0, False), (2.1, False), (1.9, True)])
+def test_equal_random_runs_are_charged_only_beyond_cantellis_bound(value, is_charged):
+    cells = {"t": evidence({100: np.full(10, float(value))})}
+    assert bool(bias.screen(cells, Mean(3.0), 0.001).charges) == is_charged
+
+
+@pytest.mark.parametrize(("drift", "testifies"), [(0, True), (1, False)])
+def test_a_mean_that_still_moves_with_n_is_no_witness(drift, testifies):
+    cells = {"t": evidence({16: drift + spread(100), 256: spread(100)}, "consistent")}
+    assert bool(consult(cells, 0.001).witnesses) == testifies
+
+
 def test_crude_outweighs_a_majority_and_related_stacks_vote_once():
     def judge(*pairs):
         rivals = {name: set() for pair in pairs for name in pair}
@@ -178,7 +229,22 @@ def test_a_tie_is_a_test_at_one_percent(z, rank):
     assert ranks.asymptotic(cells) == {"a": 1, "b": rank}
 
 
+def test_a_third_cell_near_the_threshold_does_not_part_two_equals():
+    steps = {"a": 0, "b": 2.3, "c": 3.1}
+    cells = {name: performance(math.exp(z * 0.01 * 3**0.5)) for name, z in steps.items()}
+    assert ranks.asymptotic(cells) == {"a": 1, "b": 2, "c": 2}
+    cells["c"] = performance(math.exp(2.7 * 0.01 * 3**0.5))  # the second test is at 0.005
+    assert set(ranks.asymptotic(cells).values()) == {1}
+
+
+def test_rates_that_are_near_a_half_are_taken_as_that():
+    rate = (0.55, 0.001)
+    cells = {"cheap": performance(110, [1, 1], rate), "dear": performance(1, [1e4, 1e4], rate)}
+    assert ranks.asymptotic(cells) == {"dear": 1, "cheap": 2}
+
+
 def test_a_higher_rate_overtakes_where_the_two_lines_cross():
     fast, other = performance(50, [2, 2], (1.0, 0.01)), performance(1, [4, 4], (0.5, 0.01))
     assert ranks.overtaking(fast, other) == pytest.approx(50**2)  # 100 / c = 2 / sqrt(c)
     assert ranks.overtaking(other, fast) is None
+    assert ranks.overtaking(performance(1.5), performance(1)) == math.inf

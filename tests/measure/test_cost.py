@@ -53,9 +53,24 @@ def test_compiling_is_not_charged_nor_timed_out(clock):
     cpu, wall, start = clock.cpu(), clock.wall(), time.process_time()
     numba.njit(lambda x: sum([x * k for k in range(9)]))(1.0)
     compiling = time.process_time() - start
-    assert clock.cpu() - cpu < compiling / 2
+    assert -0.02 < clock.cpu() - cpu < compiling / 2
     assert clock.wall() - wall < time.perf_counter() - wall - compiling / 2
     assert clock.armed[:2] == [pytest.approx(7.14), 600] and clock.armed[-1] == clock.armed[0]
+
+
+def test_nested_compiling_is_taken_off_once(clock, monkeypatch):
+    monkeypatch.setattr(family, "cpu_seconds", lambda: 100.0)
+    for step, now in [("start", 10), ("start", 11), ("end", 13), ("end", 17)]:
+        monkeypatch.setattr(time, "process_time", lambda now=now: now)
+        getattr(clock, f"on_{step}")(None)
+    assert clock.cpu() == 93
+
+
+def test_the_watchdog_restarts_only_when_a_fiftieth_of_its_time_has_gone(clock, monkeypatch):
+    for now, step in [(1000, lambda: clock.allow(50)), (1000.9, clock.kick), (1001.1, clock.kick)]:
+        monkeypatch.setattr(time, "perf_counter", lambda now=now: now)
+        step()
+    assert clock.armed == [51, 51] and clock._armed == 1001.1
 
 
 @vb.technique(needs=vb.UnitCube)
