@@ -12,6 +12,7 @@ from vrbench.judge.evidence import Evidence, Scale, scale_of
 from vrbench.judge.means import Mean, combine
 from vrbench.judge.performance import (
     Performance,
+    assess,
     cost_ratio,
     coverage,
     efficiency,
@@ -27,10 +28,10 @@ def spread(runs, law=stats.norm):
     return law.ppf((np.arange(runs) + 0.5) / runs)
 
 
-def evidence(by_size, claims="unbiased", scale=None, **fields):
+def evidence(by_size, claims="unbiased", scale=None, name="t", **fields):
     rungs = [Rung(n, {0: Batch(n, 1, 1, x, **fields)}) for n, x in by_size.items()]
     return Evidence(
-        Sample(CellPlan("t", claims, 16, 2**30), tuple(rungs), True), scale or Scale(1.0)
+        Sample(CellPlan(name, claims, 16, 2**30), tuple(rungs), True), scale or Scale(1.0)
     )
 
 
@@ -187,6 +188,47 @@ def test_a_cell_is_held_to_the_second_most_precise_other():
     errors = {"crude": 5, "a": 1, "b": 2, "c": 3}
     peers = Consensus({name: Mean(0, each) for name, each in errors.items()}, {}, {})
     assert [peers.reference(name).stderr for name in errors] == [2, 3, 3, 2]
+
+
+def test_a_heavy_tail_voids_only_a_gap_on_its_short_side():
+    cell = evidence({16: np.append(spread(2000, stats.t(1.5)), 150)})
+    assert cell.is_heavy and not cell.mean.is_lopsided and cell.mean.skew > 0
+    assert [cell.sign(Mean(gap, 1), 0.01) for gap in (-9, 9)] == [0, 1]
+
+
+def test_sizes_share_one_tail_whatever_their_scales():
+    light = evidence({16: spread(400) * 4, 256: spread(400) / 100, 4096: spread(400)})
+    assert not light.is_heavy and not light.obstacle
+
+
+def test_a_technique_may_become_exact_as_n_grows_but_not_by_missing_rare_hits():
+    top = np.ones(100)
+    assert evidence({16: 1 + spread(100), 64: top}).is_constant
+    assert not evidence({16: np.append(top, 9), 64: top}).is_constant
+
+
+@pytest.mark.parametrize(
+    ("reference", "is_known", "centre", "bias"),
+    [
+        (Mean(4.0), False, 4, 1),
+        (Mean(5.1), True, 5.1, 0),
+        (Mean(5.1), False, 5, 0),
+        (Mean(5.1, 2 * stats.sem(spread(100))), True, 5.02, 0),
+    ],
+)
+def test_errors_are_measured_from_the_best_knowledge(reference, is_known, centre, bias):
+    own = assess(evidence({16: 5 + spread(100)}), reference, is_known, 2.0)
+    assert (own.centre, own.bias) == pytest.approx((centre, bias))
+    assert math.exp(own.rmse.value) == pytest.approx(math.hypot(1, 5 - centre), rel=0.01)
+
+
+@pytest.mark.parametrize(("name", "rmse"), [("crude", 1.04**0.5), ("t", 1)])
+def test_only_crude_is_known_to_converge_at_a_half(name, rmse):
+    cell = evidence({256: 4 * 1.04 * spread(2000), 4096: spread(2000)}, name=name)
+    own = assess(cell, Mean(0.0), True, 1.0)
+    assert math.exp(own.rmse.value) == pytest.approx(rmse, rel=0.002)
+    assert math.exp(own.error.value) == pytest.approx(rmse * (2 / math.pi) ** 0.5, rel=0.002)
+    assert own.rate.value == pytest.approx(math.log(4 * 1.04, 16))
 
 
 def test_efficiency_is_error_squared_times_cost_within_rounds():
