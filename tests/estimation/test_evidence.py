@@ -10,7 +10,7 @@ from vrbench.estimation.policy import Resources, decide
 from vrbench.estimation.tails import Tail
 from vrbench.estimation.target import Target
 from vrbench.judge.means import Mean
-from vrbench.records import Outcome
+from vrbench.records import Fault, Outcome
 
 
 def around(mean, deviation, count=100):
@@ -111,6 +111,25 @@ def test_a_known_value_rejects_too_unless_crude_refutes_it():
     assert not evidence(around(10, 1), other, truth=Mean(20.0)).rejected
 
 
+@pytest.mark.parametrize(("expected_hits", "is_rejected"), [(0.08, True), (0.09, False)])
+def test_three_plain_hits_refute_a_probability_at_poissons_level(expected_hits, is_rejected):
+    p = expected_hits / 1000
+    sampler = arm("a", around(p * 0.95, p / 10), is_weighted=True, is_rewritten=True)
+    met = evidence([1] * 3 + [0] * 997, sampler, is_indicator=True)
+    assert ("a" in met.rejected) == is_rejected
+
+
+def test_a_few_runs_or_a_few_hits_contradict_nothing():
+    few, lopsided = arm("few", around(99, 1, 11)), arm("lopsided", [50] * 99 + [60])
+    assert not evidence(around(10, 1), few, lopsided).rejected
+
+
+@pytest.mark.parametrize(("kind", "counts"), [("error", False), ("slow", True)])
+def test_what_a_technique_observed_before_it_failed_does_not_count(kind, counts):
+    stopped = arm("t", around(10, 0.1)).plus(Outcome(1, 1, "t", 1, fault=Fault(kind, "")))
+    assert ("t" in evidence(around(10, 1), stopped).pooled("crude")[1]) == counts
+
+
 def test_a_consistent_technique_yields_to_an_unbiased_one():
     rivals = arm("a", around(10.1, 0.01)), arm("b", around(9.9, 0.01), is_unbiased=False)
     assert list(evidence(around(10, 1), *rivals).rejected) == ["b"]
@@ -128,9 +147,9 @@ def test_a_witness_is_unrelated_and_good_to_a_quarter(name, deviation, is_witnes
     assert found == (name if is_witness else None)
 
 
-@pytest.mark.parametrize(("mass", "matters"), [(0.024, False), (0.026, True)])
+@pytest.mark.parametrize(("mass", "matters"), [(2.4e-4, False), (2.6e-4, True)])
 def test_a_nan_margin_matters_from_a_quarter_of_the_half_width(mass, matters):
-    decided = decision(evidence(arm("crude", around(10, 0.1), undefined=mass)))
+    decided = decision(evidence(arm("crude", around(0.1, 0.001), undefined=mass)))
     assert ("NaN" in decided.reason) == matters == (decided.mean is None)
 
 

@@ -63,6 +63,33 @@ def test_each_observation_is_controlled_by_the_fit_of_the_others():
     assert controlled(y, np.ones(60), [idle], [60]).tolist() == y.tolist()
 
 
+def test_larger_observations_weigh_more_in_that_fit():
+    rng, sizes = np.random.default_rng(0), np.repeat([1.0, 16.0], 30)
+    x = rng.standard_normal((60, 1)) / sizes[:, None] ** 0.5
+    y = 5 + 3 * x[:, 0] + rng.standard_normal(60) / sizes**0.5
+    slope = np.polyfit(x[1:, 0], y[1:], 1, w=sizes[1:] ** 0.5)[0]
+    assert controlled(y, sizes, [x], [60])[0] == pytest.approx(y[0] - slope * x[0, 0])
+
+
+def test_a_ratio_of_means_gets_the_delta_methods_error():
+    rows = np.random.default_rng(0).normal([6, 2], 0.5, (200, 2))
+    arm = Arm(Candidate("t", ("t",), 1, 1, True), "cpu", lambda mu: mu[0] / mu[1])
+    mean = arm.plus(Outcome(0, 0, "t", 1, values=rows)).counted_mean
+    top, bottom = rows.T
+    ratio = top.mean() / bottom.mean()
+    expected = ratio, stats.sem(top - ratio * bottom) / bottom.mean()
+    assert (mean.value, mean.stderr) == pytest.approx(expected)
+
+
+def test_an_arm_of_runs_answers_from_fresh_ones_of_one_size():
+    arm = Arm(Candidate("t", ("t",), 1, 1, False), "evaluations")
+    for size, value, is_trial in [(64, 1.0, True), (4, 2.0, False), (16, 3.0, False)]:
+        costs = {"evaluations": 20 * size, "set_up_evaluations": 7}
+        arm = arm.plus(Outcome(0, 0, "t", size, is_trial, values=np.full((10, 1), value), **costs))
+    assert (arm.judged_mean.value, arm.counted_mean.value) == (1, 3)
+    assert (arm.spent, arm.cost_per_row) == (20 * 84 + 21, 2)
+
+
 def arm_of(responses):
     extremes = Extremes()
     for block in np.array_split(responses, 7):
@@ -86,6 +113,14 @@ def test_a_pareto_tail_has_its_shape(side, shape, is_heavy):
     tail = tail_of(arm_of(side * np.random.default_rng(0).random(50_000) ** -shape), 0.0)
     assert (tail.hill, tail.median) == pytest.approx((shape, shape), rel=3.3 * 1.44 / 200**0.5)
     assert (tail.is_heavy, tail.is_surely_heavy) == (is_heavy, is_heavy)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e6])
+def test_neither_a_tail_nor_a_rare_outcome_depends_on_the_unit(unit):
+    x = np.random.default_rng(0).random(5000) ** -0.8
+    assert vars(tail_of(arm_of(unit * x), 0.0)) == pytest.approx(vars(tail_of(arm_of(x), 0.0)))
+    (plain,), (scaled,) = (rare_outcomes([arm_of(each * x)], 0.0) for each in (1, unit))
+    assert scaled.bound == pytest.approx(unit * plain.bound)
 
 
 def test_an_outcome_met_once_is_bounded_as_poisson_says():

@@ -50,6 +50,9 @@ def test_a_test_has_its_level_and_its_power():
     z = stats.norm.isf(0.005)
     assert [Mean(x * (2 * z + 1), 2).sign(0.01, 1) for x in (-1.01, 0.99, 1.01)] == [-1, 0, 1]
     assert Mean(0, 2).detectable(0.01) == pytest.approx(2 * (z + stats.norm.ppf(0.9)), rel=1e-3)
+    for skew in (0.2, -0.2):
+        shift = Mean(0, 1, skew, 99).detectable(0.01) - stats.norm.ppf(0.9)
+        assert [Mean(side * shift, 1, skew, 99).sign(0.011) for side in (1, -1)] == [1, -1]
     assert [Mean(-99, 1, skew, 29).sign(0.01) for skew in (0.34, 0.36, -0.36)] == [-1, 0, -1]
 
 
