@@ -3,6 +3,8 @@
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
 from pathlib import Path
 
 import pytest
@@ -36,6 +38,10 @@ def test_examples_run_and_links_resolve(page, cli, tmp_path):
         elif language == "python":
             exec(compile(body, page.name, "exec"), namespace)
         elif language == "sh":
+            for line in (line for line in body.splitlines() if line.startswith("cc ")):
+                if not shutil.which("cc"):
+                    pytest.skip("the page needs a C compiler")
+                subprocess.run(shlex.split(line), cwd=tmp_path, check=True)
             for line in (line for line in body.splitlines() if line.startswith("vrbench ")):
                 status, out, err = cli(*hurried(shlex.split(line, comments=True)[1:]))
                 assert status == 0, f"{line}\n{out}{err}"
