@@ -186,3 +186,10 @@ def test_the_limits_hold(limit):
     answer = estimate(rough, seed=1, rel_error=1e-4, seconds=1.0, **limit)
     assert not answer.reached and 450 <= answer.evaluations <= 500 + ("max_seconds" in limit)
     assert "times as wide as asked" in answer.note and answer.low < answer.high
+
+
+def test_controls_that_leave_only_the_tail_do_not_prolong_a_loose_job():
+    """A plain loop takes 14, and the first look has 15 of the 40 to spare."""
+    lognormal = vb.model(inputs=[stats.lognorm(0.8)])(lambda x: x[:, 0])
+    answers = [estimate(lognormal, seed=seed, rel_error=0.5) for seed in range(300)]
+    assert np.mean([each.evaluations for each in answers]) < 1.5 * 14 + 25

@@ -8,11 +8,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vrbench.judge.means import Mean
 from vrbench.kit.compiled import Array
 
 _PER_CONTROL = 10  # observations, with some to spare, before a regression's interval holds
 _SPARE = 40
 _LEAST_GAIN = 1.25  # a smaller one is as likely luck, and would then narrow the interval falsely
+_MOST_SKEW = 0.3  # what controls leave is mostly tail; beyond this, that costs more than they gain
 
 
 def fewest_for(controls: int) -> int:
@@ -29,7 +31,9 @@ def controlled(values: Array, sizes: Array, blocks: Sequence[Array], counts: lis
     controls = np.concatenate([block for block in blocks if block.shape[1:] == (width,)])
     root, y = np.sqrt(sizes[have]), values[have]
     adjusted = y - _left_out_corrections(y - y[0], controls, root)
-    if _scatter(adjusted, root) * _LEAST_GAIN > _scatter(y, root):
+    bare, steered = (Mean.weighted(each, sizes[have]) for each in (y, adjusted))
+    is_lopsided = abs(steered.skew) > max(_MOST_SKEW, abs(bare.skew))
+    if is_lopsided or steered.stderr**2 * _LEAST_GAIN > bare.stderr**2:
         return values
     result = values.copy()
     result[have] = adjusted
@@ -46,7 +50,3 @@ def _left_out_corrections(y: Array, controls: Array, root: Array) -> Array:
     leverage = np.minimum((pulls * design).sum(axis=1), 1 - 1e-9)
     left_out = coefficients - pulls * ((y * root - design @ coefficients) / (1 - leverage))[:, None]
     return np.asarray((left_out[:, 1:] * controls / scale).sum(axis=1))
-
-
-def _scatter(y: Array, root: Array) -> float:
-    return float(np.linalg.norm((y - np.average(y, weights=root**2)) * root) ** 2)

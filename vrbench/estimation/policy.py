@@ -35,6 +35,7 @@ _LONGEST_RUN_SECONDS = 1.0
 _PARTS = 512  # observations in a stage, however many rows it has
 _CAUTION = 0.7  # of the forecast, in one stage: a forecast from few observations is often too high
 _LEAST_GROWTH = 0.04
+_SKEWED = 0.25  # of a mean: its spread is then a poor guide to the work ahead
 _HEAVY_ROWS = 2**22  # by now a lognormal with sigma 2 no longer looks like a power law
 
 
@@ -175,7 +176,7 @@ class _Policy:
         plain = self.evidence.readings[BASELINE]
         if self.best and self.best is not plain and math.isfinite(self.work(self.best)):
             return self.work(self.best)
-        if not (plain.is_constant or abs(plain.mean.skew) > 0.25) and self.plain.rows:
+        if not (plain.is_constant or abs(plain.mean.skew) > _SKEWED) and self.plain.rows:
             # A mean near 0 makes a relative target look harder than it may be.
             wanted = self.target.wanted(abs(plain.mean.value) + 2 * plain.mean.stderr)
             return plain.row_variance * (self.target.z / wanted) ** 2 * self.plain.cost_per_row
@@ -400,11 +401,13 @@ class _Policy:
         """Most of what should close the gap, but no more than a few times what has been made."""
         arm, done = best.arm, rows_in(best.arm.counted)
         count = count_of(arm.counted)
-        growth = 1 if self.is_costly else 3
+        growth = 1.0 if self.is_costly else 3.0
         if count < FEWEST_OBSERVATIONS:
             return (FEWEST_OBSERVATIONS - count) * arm.candidate.least
         if mean is None or best.answer is None:
             return done * (growth if best.is_constant and not self.is_costly else growth / 2)
+        if self.is_costly and abs(mean.skew) > _SKEWED:
+            growth /= 4  # the allowance for skewness falls far faster than the standard error
         share = (best.answer.stderr / mean.stderr) ** 2  # the answer so far, in rows of this arm
         gap = done * share * (self.target.shortfall(mean) ** 2 - 1)
         caution = _CAUTION if count < _PARTS else 1.02
