@@ -1,6 +1,7 @@
 """The numbers in a cell, from records whose right values are known."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -54,3 +55,11 @@ def test_a_cost_that_does_not_grow_is_said_to():
     flat = Estimator(cost=lambda n: 1e-3)
     cell = compare({"flat": flat}, 0, ladder={256: 400, 1024: 400, 4096: 400})["flat"]
     assert "hardly grows" in cell.note and cell.rate == pytest.approx(0.5, abs=0.06)
+
+
+def test_a_model_with_a_budget_of_its_own_is_captioned_so():
+    usual = compare({}, 0, ladder=LADDER, whole=True)
+    facts, *rounds = usual._run.records
+    slow = vb.Results(Run(usual._run.plan, [replace(facts, budget=18.0), *rounds]))
+    assert "(more for a slow model)" in slow.render() and "had 18 s" in slow.render()
+    assert "slow" not in usual.render()

@@ -23,7 +23,7 @@ def render(plan: Plan, tables: Sequence[Table]) -> str:
     look, most = plots.styles(tables), plots.MOST_MODELS
     return _template("report.html").render(
         plan=plan,
-        caption=wording.caption(plan.settings),
+        caption=wording.caption(plan.settings, tables),
         sections=sections(plan, tables),
         techniques=sorted(look),
         heat=[{cell.technique: cell for cell in table.cells} for table in tables],
@@ -35,7 +35,7 @@ def render(plan: Plan, tables: Sequence[Table]) -> str:
 
 
 def render_tables(plan: Plan, tables: Sequence[Table]) -> str:
-    caption = wording.caption(plan.settings)
+    caption = wording.caption(plan.settings, tables)
     return _template("tables.html").render(caption=caption, sections=sections(plan, tables))
 
 

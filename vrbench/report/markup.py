@@ -21,7 +21,7 @@ _LATEX = str.maketrans(
 
 
 def render_markdown(plan: Plan, tables: Sequence[Table]) -> str:
-    parts = [_markdown(wording.caption(plan.settings))]
+    parts = [_markdown(wording.caption(plan.settings, tables))]
     for section in sections(plan, tables):
         rows = [[_markdown(text) for text in row] for row in section.rows]
         parts += [
@@ -39,7 +39,7 @@ def render_latex(plan: Plan, tables: Sequence[Table]) -> str:
     for section in sections(plan, tables):
         head, *body = (" & ".join(map(_entry, row)) for row in (section.headers, *section.rows))
         notes = [f"{note.rstrip('.')}." for note in section.notes]
-        remarks = [*notes, section.closing, wording.caption(plan.settings)]
+        remarks = [*notes, section.closing, wording.caption(plan.settings, tables)]
         lines += [
             r"\begin{table}[htbp]",
             r"\centering\small",

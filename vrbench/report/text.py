@@ -15,7 +15,7 @@ WIDTH = 100
 
 
 def render(plan: Plan, tables: Sequence[Table]) -> str:
-    parts = [paragraph(wording.caption(plan.settings))]
+    parts = [paragraph(wording.caption(plan.settings, tables))]
     parts += map(_section, sections(plan, tables))
     return "\n\n".join(parts) + "\n"
 

@@ -1,6 +1,7 @@
 """The words and rows of a model's table, which every format shares."""
 
 import math
+from collections.abc import Sequence
 
 from vrbench.judge.cells import Cell, Table
 from vrbench.records import BASELINE, Settings
@@ -119,7 +120,7 @@ def _is_worth_the_wait(table: Table) -> bool:
     return not is_countless and (table.overtaking or 0) * each <= _LONGEST_WAIT
 
 
-def caption(settings: Settings) -> str:
+def caption(settings: Settings, tables: Sequence[Table]) -> str:
     """How the run was made, so that it can be made again."""
     if settings.budget is None:
         effort = f"{settings.runs} runs of size {settings.n} per cell"
@@ -129,6 +130,7 @@ def caption(settings: Settings) -> str:
         effort = "A fixed number of evaluations per cell"
     else:
         effort = f"{settings.budget:g} {'wall' if settings.cost == 'wall' else 'CPU'} s per cell"
+        effort += " (more for a slow model)" * any(table.facts.budget for table in tables)
     order = f"rate, then error at equal {COST_NAMES[settings.cost or 'cpu']}"
     if settings.rank_by == "budget":
         order = "the error reached within the budget"
