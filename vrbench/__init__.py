@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from vrbench.judge.cells import Cell as Cell
     from vrbench.kit.compiled import Array as Array
     from vrbench.kit.compiled import jit as jit
+    from vrbench.kit.cross_fitting import cross_fit as cross_fit
     from vrbench.kit.marginals import Marginals as Marginals
     from vrbench.kit.moments import Estimate as Estimate
     from vrbench.kit.moments import Moments as Moments
@@ -50,6 +51,8 @@ if TYPE_CHECKING:
     from vrbench.registry.lookup import get_technique as get_technique
     from vrbench.registry.pairs import difference as difference
     from vrbench.registry.pairs import ratio as ratio
+    from vrbench.selection import scenarios as scenarios
+    from vrbench.selection.outcome import Scenarios as Scenarios
     from vrbench.study.comparison import compare as compare
     from vrbench.study.conformance import check as check
     from vrbench.study.results import Results as Results
@@ -65,6 +68,7 @@ _PUBLIC = {
     "interface.techniques": "UNLIMITED Technique design rewrite statistic technique",
     "judge.cells": "Cell",
     "kit.compiled": "Array jit",
+    "kit.cross_fitting": "cross_fit",
     "kit.marginals": "Marginals",
     "kit.moments": "Estimate Moments average blocks",
     "kit.normal": "normal_cdf normal_quantile",
@@ -76,6 +80,8 @@ _PUBLIC = {
     "study.conformance": "check",
     "estimation": "estimate",
     "estimation.answer": "Answer",
+    "selection": "scenarios",
+    "selection.outcome": "Scenarios",
     "study.results": "Results",
 }
 _HOME = {name: module for module, names in _PUBLIC.items() for name in names.split()}

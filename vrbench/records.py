@@ -32,6 +32,7 @@ class Settings:
     cost: Cost | None = None  # by default CPU time, or wall time for a model that waits
     max_evaluations: int | None = None
     is_budget_default: bool = False  # so that it may grow for a slow model
+    kpi: tuple[str, ...] = ()  # names or globs
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class ModelPlan:
     skipped: dict[str, str] = field(default_factory=dict)  # technique asked for -> why not
     indicator: bool = False  # the response is 0 or 1
     fingerprint: str = ""
+    reference: str = ""  # such as FILE.py:function[...], if its name is not enough to find it
 
 
 @dataclass(frozen=True)
@@ -99,6 +101,7 @@ class Facts:
     cost: Cost = "cpu"  # what its cells are charged
     budget: float | None = None  # for each of them, if that is not the run's
     evaluation_seconds: float | None = None  # if set, sizes are planned as if each took this long
+    kpis: tuple[str, ...] = ()  # those that were chosen, if it returns any
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +119,7 @@ class Batch:
     evaluations: int | None = None
     undefined: float = 0.0  # the probability of a NaN margin, as these runs estimate it
     charged: float | None = None  # the seconds that count against the budget, if not CPU time
+    missing: int = 0  # replications that gave NaN, and were made again
 
     def cost(self, unit: Cost) -> float:
         if unit == "evaluations":
@@ -134,6 +138,7 @@ class Slice:
     global_rng: bool = False
     fault: Fault | None = None
     evaluations: int | None = None  # all of them, a first run's and repeated timings included
+    remark: str = ""  # on how little of a simulation's randomness was reached
 
 
 @dataclass(frozen=True)
@@ -168,6 +173,9 @@ class Job:
     seconds: float  # after which a trial may stop short
     pilot_size: int = 0  # for the rewrites that are learnt once; 0 if there are none
     memo: Memo | None = None
+    # Scenarios share their random numbers: every model counts its replications from here.
+    common_start: int | None = None
+    model: str = ""  # if the plan has several
 
 
 def _no_rows() -> NDArray[np.float64]:
@@ -179,8 +187,18 @@ def _none() -> NDArray[np.float64]:
 
 
 @dataclass(frozen=True, eq=False)
+class Column:
+    """One KPI's observations, under the names that they have in an `Outcome`."""
+
+    values: NDArray[np.float64]
+    gaps: NDArray[np.float64]
+    highs: NDArray[np.float64]
+    lows: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
-    """What a job observed."""
+    """What a job observed: of a simulation, in its first KPI."""
 
     number: int
     stage: int
@@ -206,6 +224,15 @@ class Outcome:
     memo: Memo = field(default_factory=dict)
     is_paused: bool = False  # in its pilot
     fault: Fault | None = None
+    groups: tuple[int, ...] = ()  # of the controls, if they are not each their own
+    # The share of each observation's replications that gave NaN, and count as 0 in it; if any did.
+    gaps: NDArray[np.float64] = field(default_factory=_none)
+    missing: int = 0  # replications that gave NaN, and were made again
+    others: tuple[Column, ...] = ()  # the further KPIs
+
+    def of_kpi(self, index: int) -> "Outcome":
+        column = vars(self.others[index - 1]) if index and self.others else {}
+        return replace(self, others=(), **column)
 
     def cost(self, unit: Cost) -> float:
         return {"cpu": self.seconds, "wall": self.wall, "evaluations": self.evaluations}[unit]
@@ -232,6 +259,8 @@ class EstimatePlan:
     files: tuple[str, ...] = ()
     folder: str = ""
     created: str = ""
+    reference: str = ""  # as in a `ModelPlan`
+    kpi: tuple[str, ...] = ()  # as in `Settings`
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Reading, restoring and seeding the state of any usual generator, in place."""
 
+import _random
 import pickle
 import random
 from typing import Any, TypeAlias
@@ -76,6 +77,20 @@ def set_state(generator: AnyGenerator, saved: bytes) -> None:
             bits.state = state[0]
 
 
+def peek(generator: random.Random | RandomState | Generator) -> float:
+    """The next uniform that it would give by itself, which stands for its state."""
+    if isinstance(generator, random.Random):
+        twin = _random.Random(0)
+        twin.setstate(_random.Random.getstate(generator))
+        return twin.random()
+    is_legacy = isinstance(generator, RandomState)
+    bits = _bits(generator)
+    state = bits.state
+    u = (RandomState.random_sample if is_legacy else Generator.random)(generator)  # type: ignore[arg-type]
+    bits.state = state
+    return float(u)
+
+
 def reseed(generator: AnyGenerator, seed: int) -> None:
     """`seed` may have any number of bits."""
     match generator:
@@ -84,7 +99,7 @@ def reseed(generator: AnyGenerator, seed: int) -> None:
         case random.Random():
             generator.seed(seed)
         case RandomState():
-            generator.set_state(dict(type(generator._bit_generator)(seed).state))
+            generator.set_state(dict(type(_bits(generator))(seed).state))
         case SeedSequence():
             SeedSequence.__init__(generator, seed)
         case _:
@@ -92,5 +107,6 @@ def reseed(generator: AnyGenerator, seed: int) -> None:
             type(bits).__init__(bits, seed)
 
 
-def _bits(generator: Generator | BitGenerator) -> Any:
-    return generator.bit_generator if isinstance(generator, Generator) else generator
+def _bits(generator: Generator | RandomState | BitGenerator) -> Any:
+    """By the private name, for capture takes a look at the public one as the model's own."""
+    return getattr(generator, "_bit_generator", generator)

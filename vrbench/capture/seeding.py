@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from vrbench.capture.generators import NUMPY_GLOBAL, PYTHON_GLOBAL, AnyGenerator, get_state
-from vrbench.capture.patching import Namespace, Patch, stand_in_class
+from vrbench.capture.patching import Patch, stand_in_class
 
 Line = tuple[str, int]  # a file and a line in it
 
@@ -67,22 +67,15 @@ _watches: list[Watch] = []
 @contextmanager
 def watching(seed: int) -> Iterator[Watch]:
     """Inside, what would be seeded by the operating system is seeded from `seed` instead."""
-    watch, original = Watch(seed), random.Random.seed
-    patch = _patch()
+    watch = Watch(seed)
     _watches.append(watch)
-    random.Random.seed = _python_seed  # type: ignore[method-assign]
     try:
-        with patch.applied():
+        with _patch().applied():
             yield watch
     finally:
-        random.Random.seed = original  # type: ignore[method-assign]
         _watches.remove(watch)
         for seeding in watch.seedings:
             watch.close(seeding.generator)
-
-
-def also_watch(namespace: Namespace) -> None:
-    _patch().include(namespace)
 
 
 def _current() -> Watch | None:
@@ -147,5 +140,6 @@ def _patch() -> Patch:
             np.random.default_rng: _watched(np.random.default_rng),
             secrets.randbits: _entropy,
             **{each: stand_in_class(each, _watched(each)) for each in classes},
-        }
+        },
+        lambda: {(random.Random, "seed"): _python_seed},
     )

@@ -10,6 +10,7 @@ from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 
 from vrbench.cli.arguments import parse
 from vrbench.errors import UsageError
@@ -54,6 +55,25 @@ def _head_start(arguments: Namespace) -> Iterator[None]:
 def say(message: str) -> None:
     """Everything but results goes to standard error."""
     print(message, file=sys.stderr, flush=True)
+
+
+def check_output(file: str | None, format: str) -> None:
+    """Refuse now what could not be delivered after the run."""
+    if file:
+        path = Path(file)
+        if path.is_dir():
+            raise UsageError(f"cannot write {path}: it is a folder")
+        if not path.parent.is_dir():
+            raise UsageError(f"cannot write {path}: there is no folder {path.parent}")
+    elif format in ("png", "pdf") and sys.stdout.isatty():
+        raise UsageError(f"{format} is not text; give a file with -o")
+
+
+def emit(document: str | bytes) -> None:
+    if isinstance(document, bytes):
+        sys.stdout.buffer.write(document)
+    else:
+        show(document)
 
 
 def show(text: str) -> None:

@@ -34,6 +34,13 @@ def _techniques(parser: _Parser) -> None:
     )  # fmt: skip
 
 
+def _kpis(parser: _Parser) -> None:
+    parser.add_argument(
+        "--kpi", action="append", default=[], metavar="NAME",
+        help="a name or glob among those that the model returns; may be repeated (default: all)",
+    )  # fmt: skip
+
+
 def _store(parser: _Parser) -> None:
     parser.add_argument(
         "--store", default=STORE, metavar="FOLDER", help=f"where runs are kept (default: {STORE})"
@@ -71,7 +78,7 @@ def _compare(parser: _Parser) -> None:
     add = parser.add_argument
     add(
         "models", nargs="*", metavar="MODEL",
-        help="a name, name[key=value|value,...], a glob or a FILE.py (default: all)",
+        help="a name, name[key=value|value,...], glob, FILE.py or FILE.py:function (default: all)",
     )  # fmt: skip
     add(
         "--budget",
@@ -86,7 +93,9 @@ def _compare(parser: _Parser) -> None:
 
 
 def _list(parser: _Parser) -> None:
-    parser.add_argument("name", nargs="?", metavar="NAME", help="a model, technique or FILE.py")
+    parser.add_argument(
+        "name", nargs="?", metavar="NAME", help="a model, technique, FILE.py or FILE.py:function"
+    )
 
 
 def _diff(parser: _Parser) -> None:
@@ -105,14 +114,43 @@ def _combine(parser: _Parser) -> None:
 
 def _estimate(parser: _Parser) -> None:
     add = parser.add_argument
-    add("model", metavar="MODEL", help="a name, name[key=value,...] or a FILE.py with one model")
-    add("--rel-error", type=float, metavar="E", help="the half-width wanted, over the estimate")
+    add("model", metavar="MODEL", help="a name, name[key=value,...], FILE.py or FILE.py:function")
+    add("--budget", type=float, metavar="SECONDS", help="at most, for a technique's first trial")
+    add("--format", choices=("table", "json"), default="table")
+
+
+def _scenarios(parser: _Parser) -> None:
+    add = parser.add_argument
+    add(
+        "models",
+        nargs="+",
+        metavar="MODEL",
+        help="a sweep such as FILE.py:function[key=1|2|3], or several models",
+    )
+    add("--best", metavar="{min,max}", help="select the scenario with the least or greatest mean")
+    add(
+        "--indifference",
+        type=float,
+        metavar="D",
+        help="with --best: a difference too small to matter",
+    )
+    add("--max-evaluations", type=int, metavar="N", help="a hard cap on the models' evaluations")
+    add("--format", metavar="F", help="table, json, pdf, svg or png")
+    add("-o", "--output", metavar="FILE", help="write here; the ending chooses the format")
+
+
+def _precision(parser: _Parser) -> None:
+    add = parser.add_argument
+    add(
+        "--rel-error",
+        type=float,
+        metavar="E",
+        help="the half-width wanted, over the (first) estimate",
+    )
     add("--abs-error", type=float, metavar="E", help="the half-width wanted")
     add("--confidence", type=float, default=0.95, metavar="C", help="(default: 0.95)")
     add("--max-seconds", type=float, default=600.0, metavar="S", help="to wait (default: 600)")
-    add("--budget", type=float, metavar="SECONDS", help="at most, for a technique's first trial")
     add("--seed", type=int, metavar="S", help="the root seed (default: a fresh one)")
-    add("--format", choices=("table", "json"), default="table")
 
 
 def _cost(parser: _Parser) -> None:
@@ -142,7 +180,18 @@ COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
     "compare": (
         "measuring:compare",
         "cross models with techniques, test for bias, and rank by efficiency",
-        (_compare, _techniques, _plugins, _cost, _combine, _ranking, _output, _workers, _store),
+        (
+            _compare,
+            _kpis,
+            _techniques,
+            _plugins,
+            _cost,
+            _combine,
+            _ranking,
+            _output,
+            _workers,
+            _store,
+        ),
     ),
     "list": ("listing:main", "show models and techniques, and which pair", (_list, _plugins)),
     "run": ("collections:main", "run exp_*.py collections through pytest", ()),
@@ -165,7 +214,12 @@ COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
     "estimate": (
         "estimating:main",
         "answer to a target error, by the best technique worth finding",
-        (_estimate, _cost, _techniques, _plugins, _workers, _store),
+        (_precision, _estimate, _kpis, _cost, _techniques, _plugins, _workers, _store),
+    ),
+    "scenarios": (
+        "scenarios:main",
+        "compare a model's settings on common random numbers, or select the best",
+        (_scenarios, _precision, _kpis, _plugins, _workers),
     ),
     "new": ("scaffolding:main", "write an installable plugin package", (_new,)),
     "check": ("checking:main", "test a plugin's conformance", (_check, _plugins)),
@@ -194,7 +248,7 @@ def parse(words: Sequence[str]) -> argparse.Namespace:
         "vrbench",
         usage="vrbench COMMAND [ARGUMENTS]",
         description="Which variance reduction technique buys the most accuracy per CPU second?",
-        epilog="commands:\n" + "\n".join(f"  {k:10}{v[1]}" for k, v in COMMANDS.items()),
+        epilog="commands:\n" + "\n".join(f"  {k:11}{v[1]}" for k, v in COMMANDS.items()),
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
     parser.add_argument("--version", action="version", version=f"vrbench {__version__}")

@@ -30,7 +30,7 @@ _ASKED = (
 
 
 def main(args: Namespace) -> int:
-    options = {name: getattr(args, name) for name in (*_ASKED, "seed", "store")}
+    options = {name: getattr(args, name) for name in (*_ASKED, "seed", "store", "kpi")}
     return _run(args, args.model, args.technique, plugins=args.plugin, **options)
 
 
@@ -47,7 +47,8 @@ def resume(path: Path, args: Namespace) -> int:
     given = [os.path.abspath(each) for each in args.plugin]
     with chdir(continuation.workplace(plan)):
         options |= {"plugins": continuation.plugin_files(plan, given), "store": path.parents[1]}
-        return _run(args, plan.facts.model, last.techniques, seed=plan.seed, **options)
+        model = plan.reference or plan.facts.model
+        return _run(args, model, last.techniques, seed=plan.seed, kpi=plan.kpi, **options)
 
 
 def _run(args: Namespace, model: str, techniques: Sequence[str], **options: Any) -> int:

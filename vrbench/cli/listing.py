@@ -5,7 +5,7 @@ from argparse import Namespace
 from fnmatch import fnmatchcase
 from typing import Any
 
-from vrbench.cli import show
+from vrbench.cli import show, streams
 from vrbench.errors import UsageError, suggest
 from vrbench.interface.capabilities import spell
 from vrbench.interface.models import declaration, parameters
@@ -14,6 +14,7 @@ from vrbench.interface.techniques import Technique
 from vrbench.names import parse, split
 from vrbench.registry.lookup import is_file, is_ready, resolve_models, resolve_techniques
 from vrbench.registry.plugins import Entry, Registry
+from vrbench.registry.references import is_reference
 from vrbench.report.text import grid, paragraph
 
 _NELSON = (
@@ -60,6 +61,12 @@ def _everything(registry: Registry) -> list[str]:
 def _about(registry: Registry, name: str) -> list[str]:
     if is_file(name):
         return _file(registry, name)
+    if is_reference(registry, name.partition("[")[0]):
+        return [
+            s
+            for each in resolve_models(registry, name)
+            for s in _model(registry, each.base, each.model)
+        ]
     pattern = parse(split(name, "+")[0]).name.replace("_", "-")
     names = {kind: [e.name for e in registry.entries(kind)] for kind in ("model", "technique")}
     sections = []
@@ -97,7 +104,7 @@ def _model(registry: Registry, name: str, model: Any) -> list[str]:
         for why, names in by_obstacle.items()
     ]
     about = _documentation(declaration(model).origin)
-    head = [paragraph(_signature(name, model), rest="  "), *about]
+    head = [paragraph(_signature(name, model), rest="  "), *about, *streams.sections(name, model)]
     return [*head, fits, *(["\n".join(["Does not apply:", *gaps])] if gaps else [])]
 
 

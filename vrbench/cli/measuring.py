@@ -5,11 +5,9 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import chdir, closing, contextmanager
-from pathlib import Path
 from typing import Any
 
-from vrbench.cli import estimating, say, show
-from vrbench.errors import UsageError
+from vrbench.cli import check_output, emit, estimating, say
 from vrbench.measure.backends import connect, keep_workers
 from vrbench.plan.settings import count_jobs, make_settings
 from vrbench.records import Run
@@ -36,6 +34,7 @@ def compare(args: Namespace) -> int:
         rank_by=args.rank_by or "asymptotic",
         cost=args.cost,
         max_evaluations=args.max_evaluations,
+        kpi=args.kpi,
     )
     registry = registry_for(args.models, args.plugin)
     with _ready(args, registry) as executor:
@@ -136,26 +135,16 @@ def _forecast(run: Run, jobs: int | None) -> str:
 
 
 def _check_output(args: Namespace, registry: Registry | None) -> None:
-    """Refuse now what could not be delivered after the run."""
     args.format = choose_format(args.format, args.output, registry)
-    if args.output:
-        path = Path(args.output)
-        if path.is_dir():
-            raise UsageError(f"cannot write {path}: it is a folder")
-        if not path.parent.is_dir():
-            raise UsageError(f"cannot write {path}: there is no folder {path.parent}")
-    elif args.format in ("png", "pdf") and sys.stdout.isatty():
-        raise UsageError(f"{args.format} is not text; give a file with -o")
+    check_output(args.output, args.format)
 
 
 def _deliver(results: Results, args: Namespace) -> int:
     if args.output:
         results.write(args.output, args.format)
         say(f"Wrote {args.output}")
-    elif isinstance(document := results.render(args.format), bytes):
-        sys.stdout.buffer.write(document)
     else:
-        show(document)
+        emit(results.render(args.format))
     sys.stdout.flush()
     traced = [cell for cell in results.failures if cell.detail.traceback]
     for cell in traced if args.traceback else []:

@@ -5,7 +5,7 @@
 """
 
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -34,6 +34,7 @@ def estimate(
     model: Any,
     techniques: Any = None,
     *,
+    kpi: str | Sequence[str] | None = None,
     rel_error: float | None = None,
     abs_error: float | None = None,
     confidence: float = 0.95,
@@ -53,7 +54,8 @@ def estimate(
     It begins with plain replications, and tries `techniques` (by default all, and their stacks) as
     far as the work ahead can repay. `cost` says what is scarce: "cpu", "wall" or "evaluations".
     `budget` caps the CPU seconds of a technique's first trial. If `max_seconds` on the wall clock
-    or `max_evaluations` run out first, or no interval holds, `reached` is false.
+    or `max_evaluations` run out first, or no interval holds, `reached` is false. All of a
+    simulation's KPIs, or those that the names or globs in `kpi` choose, come from the same runs.
 
     With a `store`, a costly model's evaluations are kept in that folder, and a later call goes on
     from them unless it has another `seed`. After Ctrl-C, the KeyboardInterrupt carries the answer
@@ -63,7 +65,7 @@ def estimate(
     Target(rel_error, abs_error, confidence)
     timeout = max(positive("max seconds", max_seconds), _SHORTEST_TIMEOUT)
     options: dict[str, Any] = {"cost": cost, "max_evaluations": max_evaluations, "timeout": timeout}
-    make_settings(budget=budget, seed=seed, **options)
+    options["kpi"] = make_settings(budget=budget, seed=seed, kpi=kpi, **options).kpi
     count_jobs(jobs)
     registry = registry_for([model], plugins)
     named, *others = choose_models(registry, [model]).values()
@@ -74,7 +76,7 @@ def estimate(
     pool = choose_techniques(registry, listed(techniques), for_costly=True)
     kept = None
     if store is not None:
-        kept = keeping.find(store, named.name, fingerprint(named.model), seed)
+        kept = keeping.find(store, named.name, fingerprint(named.model), options["kpi"], seed)
     settings = make_settings(seed=kept.plan.seed if kept else seed, **options)
     crossing = cross_chosen(registry, {named.name: named}, pool, settings, asked=bool(asked))
     applying = {BASELINE, *(cell.technique for cell in crossing.plan.models[0].cells)}

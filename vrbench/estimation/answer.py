@@ -7,6 +7,7 @@ from typing import Any
 
 from vrbench.records import BASELINE
 from vrbench.report import numbers
+from vrbench.report.data import strict
 from vrbench.report.text import grid, paragraph
 from vrbench.study.results import Results
 
@@ -22,9 +23,21 @@ class DesignPoint:
     importance: tuple[float, ...]  # each input's share of the squared distance
 
 
+class Kpi(dict[str, Any]):
+    """`estimate`, `stderr`, `low`, `high`, `reached` and `missing`, as keys or attributes."""
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in self:
+            raise AttributeError(name)
+        return self[name]
+
+
 @dataclass(frozen=True, repr=False)
 class Answer:
-    """An estimate with its interval, which is None if the evaluations support none."""
+    """An estimate with its interval, which is None if the evaluations support none.
+
+    With several `kpis` it is the first one's, and `reached` is true only if it is so for all.
+    """
 
     model: str
     technique: str
@@ -45,6 +58,7 @@ class Answer:
     cost: str  # what was taken to be scarce
     reliability_index: float | None
     design_points: tuple[DesignPoint, ...]
+    kpis: dict[str, Kpi] = field(hash=False)
     _compare: Callable[[], Results] = field(compare=False)
 
     @cached_property
@@ -54,16 +68,37 @@ class Answer:
 
     def as_dict(self) -> dict[str, Any]:
         plain = {f.name: getattr(self, f.name) for f in fields(self) if f.compare}
-        return plain | {"design_points": [asdict(each) for each in self.design_points]}
+        return plain | {
+            "design_points": [asdict(each) for each in self.design_points],
+            "kpis": {name: strict(dict(each)) for name, each in self.kpis.items()},
+        }
 
     def __getstate__(self) -> dict[str, Any]:
         return {**vars(self), "comparison": self.comparison, "_compare": None}
 
     def __repr__(self) -> str:
-        headline = summary(self.estimate, self.stderr, self.low, self.high, self.confidence)
-        lines = [f"{self.model}: {headline}", self._effort(), self._saving(), self._index()]
-        text = [paragraph(line, rest="  ") for line in lines if line]
+        lines = [self._effort(), self._saving(), self._index()]
+        text = [self._headline(), *(paragraph(line, rest="  ") for line in lines if line)]
         return "\n".join(filter(None, [*text, self._points(), paragraph(self.note, rest="  ")]))
+
+    def _headline(self) -> str:
+        if len(self.kpis) < 2:
+            text = summary(self.estimate, self.stderr, self.low, self.high, self.confidence)
+            return paragraph(f"{', '.join([self.model, *self.kpis])}: {text}", rest="  ")
+        rows = [
+            [
+                name,
+                _value(each.estimate, each.stderr),
+                interval(each.stderr, each.low, each.high),
+                "yes" if each.reached else "no",
+                f"{each.missing:,}" if each.missing else "",
+            ]
+            for name, each in self.kpis.items()
+        ]
+        headers = ["KPI", "estimate", f"{100 * self.confidence:g}% interval", "reached", "NaN"]
+        width = len(headers) - (not any(row[-1] for row in rows))
+        table = grid(headers[:width], [row[:width] for row in rows])
+        return f"{paragraph(self.model)}: each interval holds by itself\n{table}"
 
     def _effort(self) -> str:
         spent = f"{self.evaluations:,} evaluations and {numbers.duration(self.cpu_seconds)} of CPU"
@@ -105,5 +140,14 @@ def summary(
     text = numbers.with_error(value, stderr)
     if not stderr:
         return text if stderr == 0 else f"{value:.6g}, with no interval"
-    ends = (numbers.with_error(x, stderr).split()[0] for x in (low, high))
-    return f"{text} (standard error); {100 * confidence:g}% interval {' to '.join(ends)}"
+    return f"{text} (standard error); {100 * confidence:g}% interval {interval(stderr, low, high)}"
+
+
+def interval(stderr: float | None, low: float | None, high: float | None) -> str:
+    if low is None or high is None:
+        return "none"
+    return " to ".join(numbers.with_error(x, stderr).split()[0] for x in (low, high))
+
+
+def _value(estimate: float, stderr: float | None) -> str:
+    return f"{estimate:.6g}" if stderr is None else numbers.with_error(estimate, stderr)

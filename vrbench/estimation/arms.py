@@ -76,10 +76,22 @@ class Arm:
     @property
     def is_controlled(self) -> bool:
         """Whether controls have been found worth using."""
-        if not any(each.controls.size for each in self.counted):
-            return False
-        bare = [replace(each, controls=np.empty((0, 0))) for each in self.counted]
-        return self.mean_of(bare) != self.counted_mean
+        return self.control_gain > 1
+
+    @cached_property
+    def control_gain(self) -> float:
+        """In variance, over the observations that have controls."""
+        steered = [each for each in self.counted if each.controls.size]
+        if not steered:
+            return 1.0
+        bare = self.mean_of([replace(each, controls=np.empty((0, 0))) for each in steered])
+        mean = self.counted_mean if steered == self.counted else self.mean_of(steered)
+        return 1.0 if mean == bare else (bare.stderr / max(mean.stderr, 1e-9 * bare.stderr)) ** 2
+
+    @cached_property
+    def missing(self) -> int:
+        """The replications that gave NaN."""
+        return sum(round(each.gaps.sum() * each.size) + each.missing for each in self.measured)
 
     @property
     def memo(self) -> Memo:
@@ -157,10 +169,26 @@ class Arm:
         sizes = np.repeat([float(each.size) for each in outcomes], counts)
         rows = np.concatenate([each.values for each in outcomes])
         is_vector = self.estimand and self.candidate.in_units and not outcomes[0].is_rewritten
-        values = (
-            _linearised(rows, sizes, self.estimand) if self.estimand and is_vector else rows[:, 0]
-        )
-        return controlled(values, sizes, [each.controls for each in outcomes], counts), sizes
+        values = rows[:, 0]
+        if self.estimand and is_vector:
+            values = _linearised(rows, sizes, self.estimand)
+        elif any(len(each.gaps) for each in outcomes):
+            values = _where_defined(values, np.concatenate([*map(shares_defined, outcomes)]), sizes)
+        return controlled(values, sizes, outcomes), sizes
+
+
+def shares_defined(outcome: Outcome) -> Array:
+    """Of each observation's replications, those that did not give NaN."""
+    return 1 - outcome.gaps if len(outcome.gaps) else np.ones(len(outcome.values))
+
+
+def _where_defined(values: Array, shares: Array, sizes: Array) -> Array:
+    """The mean over the replications that have a value is a ratio; this is its linear part."""
+    share = sizes @ shares / sizes.sum()
+    if not share:
+        return values
+    mean = sizes @ values / sizes.sum() / share
+    return np.asarray(mean + (values - mean * shares) / share)
 
 
 def count_of(outcomes: Sequence[Outcome]) -> int:

@@ -5,7 +5,6 @@ from collections.abc import Iterable
 from vrbench.estimation.arms import Candidate
 from vrbench.interface.capabilities import Sampled, Streamed, UnitCube, declares, flatten
 from vrbench.interface.techniques import Technique
-from vrbench.records import BASELINE
 
 _COMMON = (Sampled, UnitCube, Streamed)
 # The mean of some dozens of runs keeps the bias of one. For a function of means that is of order
@@ -20,7 +19,7 @@ def candidates(techniques: Iterable[Technique], model: object) -> list[Candidate
 def _candidate(technique: Technique, model: object) -> Candidate:
     rewrites, rest = technique._split()
     is_unbiased, is_function = technique.claims(None) == "unbiased", declares(model, "estimand")
-    is_sampling = technique.name == BASELINE or all(s.kind == "design" for s in rest.stages)
+    is_sampling = rest._is_sampling
     group = rest._design().group if is_sampling else None
     in_units = is_unbiased and group is not None and not (is_function and rewrites.stages)
     in_units &= not any(stage.max_n and stage.max_n == stage.min_n for stage in technique.stages)

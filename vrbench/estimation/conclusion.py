@@ -8,16 +8,18 @@ from functools import partial
 import numpy as np
 from scipy import special
 
-from vrbench.estimation.answer import Answer, DesignPoint
+from vrbench.estimation.answer import Answer, DesignPoint, Kpi
 from vrbench.estimation.arms import Arm, count_of
 from vrbench.estimation.evidence import Evidence
 from vrbench.estimation.ledger import Ledger
 from vrbench.estimation.policy import Decision
 from vrbench.judge.means import Mean
+from vrbench.judge.verdicts import describe_missing
 from vrbench.records import BASELINE, Batch, CellPlan, Facts, Plan, Round, Run, Slice
 from vrbench.study.results import Results
 
 WAITS = "The model waits for something that is not its own CPU time, so cost is wall time."
+_MOST_KPIS_NAMED = 3  # in a remark that needs no action
 
 
 def conclude(
@@ -25,9 +27,15 @@ def conclude(
 ) -> Answer:
     evidence, mean = ledger.evidence(), decision.mean
     arm, target = evidence.arms[decision.chosen], evidence.target
-    value = mean.value if mean else arm.judged_mean.value
-    low, high = _interval(evidence, mean) if mean else (None, None)
-    crude_rows = _crude_rows(evidence, arm.name, mean)
+    others = [(ledger.evidence(k), ledger.verdict(k)) for k in range(1, len(facts.kpis))]
+    verdicts = [(evidence, decision), *others]
+    first, *rest = (_kpi(*each) for each in verdicts)
+    value = first.estimate
+    notes = (
+        _notes(evidence, decision, plan, facts) if not others else _kpi_notes(verdicts, plan, facts)
+    )
+    needs = (_crude_rows(each, verdict.chosen, verdict.mean) for each, verdict in verdicts)
+    crude_rows = max(filter(None, needs), default=None)
     plain = evidence.plain
     plain_seconds = sum(each.seconds for each in plain.measured) / plain.rows
     observations = arm.counted or arm.evidence
@@ -36,23 +44,38 @@ def conclude(
         model=facts.model,
         technique=arm.name,
         estimate=value,
-        stderr=mean.stderr if mean else None,
-        low=low,
-        high=high,
+        stderr=first.stderr,
+        low=first.low,
+        high=first.high,
         confidence=target.confidence,
-        reached=not decision.reason and not decision.requests,
+        reached=all(each.reached for each in (first, *rest)),
         cpu_seconds=sum(each.seconds + each.set_up_seconds for each in ledger.outcomes),
         crude_seconds=crude_rows and crude_rows * plain_seconds,
         n=observations[-1].size,
         runs=count_of(observations),
         seed=plan.settings.seed,
-        note=" ".join(_notes(evidence, decision, plan, facts)),
+        note=" ".join(notes),
         evaluations=ledger.evaluations + facts.evaluations,
         crude_evaluations=crude_rows,
         cost=ledger.unit,
         reliability_index=-float(special.ndtri(value)) if is_probability else None,
         design_points=_design_points(evidence, arm),
+        kpis=dict(zip(facts.kpis, (first, *rest), strict=False)),
         _compare=partial(_comparison, list(evidence.arms.values()), plan, facts),
+    )
+
+
+def _kpi(evidence: Evidence, decision: Decision) -> Kpi:
+    mean, arm = decision.mean, evidence.arms[decision.chosen]
+    low, high = _interval(evidence, mean) if mean else (None, None)
+    has_value = not any(len(each.gaps) for each in arm.measured) or arm.missing < arm.rows
+    return Kpi(
+        estimate=mean.value if mean else arm.judged_mean.value if has_value else math.nan,
+        stderr=mean.stderr if mean else None,
+        low=low,
+        high=high,
+        reached=not decision.reason and not decision.requests,
+        missing=sum(each.missing for each in evidence.arms.values()),
     )
 
 
@@ -77,9 +100,9 @@ def _notes(evidence: Evidence, decision: Decision, plan: Plan, facts: Facts) -> 
     arm, truth = evidence.arms[name], evidence.question.truth
     if decision.reason:
         yield f"The target was not reached: {decision.reason}."
-    if facts.cost == "wall" and plan.settings.cost is None:
-        yield WAITS
-    yield from (f"Warning: {each}." for each in facts.warnings)
+    yield from _about_the_model(plan, facts)
+    if missing := _missing(evidence):
+        yield f"{missing}."
     if mean is None:
         return
     if arm.is_controlled:
@@ -105,6 +128,35 @@ def _notes(evidence: Evidence, decision: Decision, plan: Plan, facts: Facts) -> 
         yield f"Warning: this is far from the model's stated value, {truth.value:.6g}."
     for other, why in evidence.rejected.items():
         yield f"Left out {other}: {why}."
+
+
+def _kpi_notes(
+    verdicts: list[tuple[Evidence, Decision]], plan: Plan, facts: Facts
+) -> Iterator[str]:
+    """Each remark once, with the KPIs that it is about."""
+    about: dict[str, list[str]] = {}
+    bare = replace(facts, warnings=(), cost="cpu")
+    for name, (evidence, decision) in zip(facts.kpis, verdicts, strict=True):
+        for note in _notes(evidence, decision, plan, bare):
+            about.setdefault(note, []).append(name)
+    yield from _about_the_model(plan, facts)
+    for note, names in about.items():
+        is_few = len(names) <= _MOST_KPIS_NAMED or "not reached" in note
+        who = ", ".join(names) if is_few else f"{len(names)} of the KPIs"
+        yield f"For {who}: {note[0].lower()}{note[1:]}"
+
+
+def _about_the_model(plan: Plan, facts: Facts) -> Iterator[str]:
+    if facts.cost == "wall" and plan.settings.cost is None:
+        yield WAITS
+    yield from (f"Warning: {each}." for each in facts.warnings)
+
+
+def _missing(evidence: Evidence) -> str:
+    arms = evidence.arms.values()
+    missing = sum(arm.missing for arm in arms)
+    made = sum(arm.rows + sum(each.missing for each in arm.measured) for arm in arms)
+    return describe_missing(missing, made) if 0 < missing < made else ""
 
 
 def _design_points(evidence: Evidence, chosen: Arm) -> tuple[DesignPoint, ...]:

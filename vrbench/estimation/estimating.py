@@ -1,10 +1,11 @@
 """One estimate of one model, from the first look to the answer."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from vrbench.capture.discovery import REPLICATIONS
 from vrbench.errors import EstimationError, UsageError
 from vrbench.estimation import keeping
 from vrbench.estimation.answer import Answer, summary
@@ -13,12 +14,12 @@ from vrbench.estimation.conclusion import WAITS, conclude
 from vrbench.estimation.evidence import Question
 from vrbench.estimation.ledger import Ledger
 from vrbench.estimation.loop import Loop
-from vrbench.estimation.policy import ZERO, Decision, holds_zero
+from vrbench.estimation.policy import COSTLY_SECONDS, ZERO, Decision, holds_zero
 from vrbench.estimation.target import Target
 from vrbench.estimation.watching import Show
 from vrbench.interface.capabilities import LimitState, has
 from vrbench.interface.simulation import Simulation
-from vrbench.interface.simulation.discovery import REPLICATIONS
+from vrbench.interface.techniques import Technique
 from vrbench.judge.means import Mean
 from vrbench.measure.backends import Backend
 from vrbench.measure.courier import Courier, Terms
@@ -121,15 +122,32 @@ class Estimation:
         facts, pool, named = self._facts, self._crossing.techniques, self._attempt.techniques
         if not named:
             pool |= {each.name: each for each in stacks(pool.values(), self._model)}
+        is_simulation = isinstance(self._model, Simulation)
+        is_costly = facts.cost == "evaluations" or facts.wall >= COSTLY_SECONDS
+        usable = self._usable(pool.values(), len(facts.kpis) > 1, is_simulation and is_costly)
         truth = None if facts.truth is None else Mean(facts.truth, facts.truth_stderr)
         is_indicator = self._crossing.plan.models[0].indicator
-        question = Question(
-            self._target, is_indicator, truth, frozenset(named), self._attempt.budget
-        )
+        about = frozenset(named), self._attempt.budget, facts.kpis, is_simulation
+        question = Question(self._target, is_indicator, truth, *about)
         estimand = getattr(self._model, "estimand", None)
-        return Ledger(
-            question, candidates(pool.values(), self._model), facts.cost, estimand, facts.wall
-        )
+        return Ledger(question, candidates(usable, self._model), facts.cost, estimand, facts.wall)
+
+    def _usable(
+        self, pool: Iterable[Technique], has_several_kpis: bool, has_own_controls: bool
+    ) -> list[Technique]:
+        """Controls that are fitted to all the replications beat those fitted within short runs."""
+        named = self._attempt.techniques
+        if has_several_kpis:
+            usable = [each for each in pool if each._is_sampling]
+            if others := [name for name in named if name not in {t.name for t in usable}]:
+                raise UsageError(
+                    f"{others[0]} serves one KPI at a time, so choose one with --kpi. Or leave out "
+                    "-t: every KPI then gets controls of its own."
+                )
+            return usable
+        if has_own_controls and not named:
+            return [t for t in pool if t._is_sampling or t.stages[-1].kind != "statistic"]
+        return list(pool)
 
     def _recall(self, ledger: Ledger, announce: Callable[[str], None]) -> None:
         kept = self._kept
@@ -167,6 +185,8 @@ class Estimation:
                 files=plan.files,
                 folder=plan.folder,
                 created=plan.created,
+                reference=plan.models[0].reference,
+                kpi=plan.settings.kpi,
             )
             self._kept = keeping.Kept(estimates.create(self._store, stored), stored)
             self._kept.journal.append(self._attempt_record())
@@ -217,7 +237,8 @@ class Estimation:
             remark = f"; {ZERO}"
         ends = self._target.interval(mean)
         text = summary(mean.value, mean.stderr or None, *ends, self._target.confidence)
-        return f"So far {text}, by {decision.chosen} ({spent}){remark}"
+        kpi = f"{self._facts.kpis[0]} is " if self._facts.kpis else ""
+        return f"So far {kpi}{text}, by {decision.chosen} ({spent}){remark}"
 
     def _answer(self, decision: Decision) -> Answer:
         assert self._loop

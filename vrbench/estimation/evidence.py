@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from vrbench.estimation.arms import Arm, count_of, rows_in
+from vrbench.estimation.arms import Arm, count_of, rows_in, shares_defined
 from vrbench.estimation.tails import ENOUGH_HITS, RareOutcome, Tail, rare_outcomes, tail_of
 from vrbench.estimation.target import Target
 from vrbench.judge.consensus import settle
@@ -19,7 +19,7 @@ from vrbench.records import BASELINE, Outcome
 FEWEST_OBSERVATIONS = 28  # before an interval is believed
 FEWEST_TO_JUDGE = 12
 
-_MOST_SKEW = 0.45  # of a mean; five hits of a rare event. Hall's allowance covers less than this.
+MOST_SKEW = 0.45  # of a mean; five hits of a rare event. Hall's allowance covers less than this.
 _ALPHA = 1e-4  # of a contradiction: many pairs are tested, and after every stage
 _NEGLIGIBLE = 0.25  # of the half-width wanted: a gap, or a mass, this small is no concern
 _KNOWN = "the known value"
@@ -34,6 +34,8 @@ class Question:
     truth: Mean | None = None
     named: frozenset[str] = frozenset()  # if any, only these techniques may answer
     trial_seconds: float | None = None  # at most, for a technique's first trial
+    kpis: tuple[str, ...] = ()  # if it names any; the known value is the first one's
+    is_simulation: bool = False
 
     @property
     def allows_controls(self) -> bool:
@@ -112,6 +114,11 @@ class Evidence:
         """Of one plain response."""
         return self.plain.judged_mean.stderr * math.sqrt(self.plain.rows)
 
+    @property
+    def is_barren(self) -> bool:
+        """Whether all plain replications so far gave one value, or none."""
+        return self.readings[BASELINE].is_constant and self.plain.rows >= FEWEST_OBSERVATIONS
+
     def witness(self, name: str) -> str | None:
         """An unrelated arm that is precise enough to have noticed a gross error in this one."""
         parts, size = set(self.arms[name].candidate.parts), abs(self.readings[name].mean.value)
@@ -127,8 +134,11 @@ class Evidence:
     @cached_property
     def _centre(self) -> float:
         """A typical response, which no rare outcome has moved."""
-        first = np.concatenate([each.values[:, 0] for each in self.plain.measured[:64]])
-        return float(np.median(first[: 4 * FEWEST_OBSERVATIONS]))
+        early = self.plain.measured[:64]
+        values = np.concatenate([each.values[:, 0] for each in early])
+        shares = np.concatenate([shares_defined(each) for each in early])
+        first = values[shares > 0] / shares[shares > 0]
+        return float(np.median(first[: 4 * FEWEST_OBSERVATIONS])) if len(first) else 0.0
 
     @cached_property
     def _rare(self) -> list[RareOutcome]:
@@ -166,9 +176,11 @@ class Evidence:
         count = count_of(arm.counted)
         if count < FEWEST_OBSERVATIONS:
             return f"too few observations for an interval ({count} of {FEWEST_OBSERVATIONS})"
+        if (defined := _defined_rows(arm.counted)) < FEWEST_OBSERVATIONS:
+            return f"only {defined} of {rows_in(arm.counted):,} replications gave a value, not NaN"
         mean = arm.counted_mean
         if not self._is_rounding(mean, count):
-            is_lopsided = abs(mean.skew) > _MOST_SKEW
+            is_lopsided = abs(mean.skew) > MOST_SKEW
             return "a few rare outcomes carry the estimate, so no interval holds" * is_lopsided
         if not self._range and not self._is_known(mean.value):
             return f"every evaluation gave {mean.value:.6g}, which says nothing of rarer outcomes"
@@ -180,7 +192,7 @@ class Evidence:
             return replace(mean, stderr=mean.stderr + unseen)
         if self._is_known(mean.value):
             return Mean(mean.value)
-        rarest = -math.log((1 - self.target.confidence) / 2) / rows_in(outcomes)
+        rarest = -math.log((1 - self.target.confidence) / 2) / max(_defined_rows(outcomes), 1)
         return Mean(mean.value, self._range * rarest / self.target.z + unseen)
 
     def _is_rounding(self, mean: Mean, count: int) -> bool:
@@ -213,7 +225,7 @@ class Evidence:
             name: each.mean
             for name, each in self.readings.items()
             if count_of(each.arm.evidence) >= FEWEST_TO_JUDGE and not each.tail.is_heavy
-            if abs(each.mean.skew) <= _MOST_SKEW and (each.mean.stderr or self._range)
+            if abs(each.mean.skew) <= MOST_SKEW and (each.mean.stderr or self._range)
         }
         truth = self.question.truth
         is_refuted = truth and BASELINE in found and self._differ(truth, found[BASELINE])
@@ -255,7 +267,11 @@ class Evidence:
             return False
         mean = self.readings[name].mean
         expected = max(mean.value + 5 * mean.stderr, 0) * self.plain.rows
-        return abs(mean.skew) <= _MOST_SKEW and bool(special.pdtrc(hits - 1, expected) < _ALPHA)
+        return abs(mean.skew) <= MOST_SKEW and bool(special.pdtrc(hits - 1, expected) < _ALPHA)
+
+
+def _defined_rows(outcomes: list[Outcome]) -> int:
+    return round(sum(each.size * shares_defined(each).sum() for each in outcomes))
 
 
 def _inverse_variance_pool(means: list[Mean]) -> Mean:

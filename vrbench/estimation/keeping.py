@@ -25,7 +25,8 @@ class Kept:
         then = self.plan.facts
         has_same_data = all(digest_file(path) == d for path, d in then.data_files.items())
         is_comparable = bool(then.responses) == bool(now.responses)
-        return has_same_data and is_comparable and all_agree(then.responses, now.responses)
+        is_same = has_same_data and is_comparable and then.kpis == now.kpis
+        return is_same and all_agree(then.responses, now.responses)
 
     def usable(self, now: Attempt, parts: dict[str, tuple[str, ...]]) -> list[Outcome]:
         """Those of techniques that may still be used, and have not changed."""
@@ -46,15 +47,15 @@ class Kept:
         return max((outcome.number for _, outcome in self.outcomes), default=-1)
 
 
-def find(folder: str | Path, model: str, fingerprint: str, seed: int | None) -> Kept | None:
-    """The latest estimate of this very model, on this seed if one is given, that is not in use."""
+def find(
+    folder: str | Path, model: str, fingerprint: str, kpi: tuple[str, ...], seed: int | None
+) -> Kept | None:
+    """The latest idle estimate of this very model and these KPIs, on this seed if one is given."""
     for path in estimates.newest_first(folder):
         try:
             plan = estimates.plan_of(path)
-            if (plan.facts.model, plan.fingerprint) == (model, fingerprint) and seed in (
-                None,
-                plan.seed,
-            ):
+            is_same = (plan.facts.model, plan.fingerprint, plan.kpi) == (model, fingerprint, kpi)
+            if is_same and seed in (None, plan.seed):
                 return reopen(path)
         except UsageError:  # it is damaged, or being written; this estimate does without it
             continue

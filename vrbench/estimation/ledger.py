@@ -39,15 +39,18 @@ class Ledger:
         """`row_seconds` is the wall time of an evaluation, as the first look found it."""
         self.question, self.unit, self.outcomes = question, unit, list[Outcome]()
         self.candidates = {each.name: each for each in candidates}
-        self.arms: dict[str, Arm] = {}
+        self._arms: list[dict[str, Arm]] = [{} for _ in question.kpis or [""]]  # for each KPI
+        self.arms = self._arms[0]  # all have the same costs and faults
+        self._leading = 0  # the KPI that last asked for more
         self.evaluations = 0
         self._estimand, self._row_seconds = estimand, row_seconds
         self._numbers = self._stage = 0
 
     def add(self, outcome: Outcome) -> None:
         name = outcome.technique
-        arm = self.arms.get(name) or Arm(self.candidates[name], self.unit, self._estimand)
-        self.arms[name] = arm.plus(outcome)
+        for kpi, arms in enumerate(self._arms):
+            arm = arms.get(name) or Arm(self.candidates[name], self.unit, self._estimand)
+            arms[name] = arm.plus(outcome.of_kpi(kpi))
         self.outcomes.append(self.arms[name].outcomes[-1])
         self.evaluations += outcome.evaluations + outcome.set_up_evaluations
         self._numbers = max(self._numbers, outcome.number + 1)
@@ -70,15 +73,39 @@ class Ledger:
             return is_costly(self.arms[BASELINE])
         return self.unit == "evaluations" or self._row_seconds >= COSTLY_SECONDS
 
-    def evidence(self) -> Evidence:
-        return Evidence(self.question, dict(self.arms))
+    def evidence(self, kpi: int = 0) -> Evidence:
+        question = replace(self.question, truth=None) if kpi else self.question
+        return Evidence(question, dict(self._arms[kpi]))
 
     def decide(self, left: Resources) -> Decision:
-        if self.has_begun:
-            return decide(self.evidence(), list(self.candidates.values()), left)
-        wants_controls = self.is_costly and self.question.allows_controls
-        first = first_request(self.candidates[BASELINE], left, wants_controls)
-        return Decision(BASELINE, None, (first,))
+        """That of a KPI which needs more evaluations; or, at the end, that of the first.
+
+        One that has never varied might need no end of them, so it does not hold up those that have.
+        """
+        if not self.has_begun:
+            wants_controls = self.is_costly and self.question.allows_controls
+            first = first_request(self.candidates[BASELINE], left, wants_controls)
+            return Decision(BASELINE, None, (first,))
+        candidates, count = list(self.candidates.values()), len(self._arms)
+        if count == 1 or left.seconds <= 0:
+            return decide(self.evidence(), candidates, left)
+        decisions = {}
+        for kpi in ((self._leading + step) % count for step in range(count)):
+            evidence = self.evidence(kpi)
+            if evidence.is_barren:
+                continue
+            decisions[kpi] = decide(evidence, candidates, left)
+            if decisions[kpi].requests:
+                self._leading = kpi
+                return decisions[kpi]
+        if not decisions:
+            return decide(self.evidence(), candidates, left)
+        return decisions.get(0) or self.verdict(0)
+
+    def verdict(self, kpi: int) -> Decision:
+        """On one KPI, if nothing more could be spent."""
+        nothing = Resources(self.unit, slots=1, seconds=0.0, evaluations=0.0)
+        return decide(self.evidence(kpi), list(self.candidates.values()), nothing)
 
     def jobs(self, requests: Sequence[Request], slots: int) -> Iterator[Job]:
         """One stage. Each job is sized as it is wanted, by the timings so far."""

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from vrbench.estimation.arms import Arm, Candidate, count_of, rows_in
-from vrbench.estimation.controls import fewest_for
+from vrbench.estimation.controls import FEWEST_CONTROLLED
 from vrbench.estimation.evidence import FEWEST_OBSERVATIONS, FEWEST_TO_JUDGE, Evidence, Reading
 from vrbench.judge.means import Mean
 from vrbench.records import BASELINE, Cost
@@ -27,6 +27,7 @@ _TRIALS_IN_ALLOWANCE = 12
 _MOST_STACKS = 16
 _FINALISTS = (4, 2, 2)  # that get a second, third and fourth trial, each four times as large
 _WITNESS_SECONDS = 1.0  # for a second method, however little work is left
+_CONTROLS_TRIAL_SECONDS, _CONTROLS_TRIAL_ROWS = 0.3, 256  # at least, before controls are given up
 _WINNERS_CURSE = 3.0  # work is overstated by this over the root of the number of observations
 
 # Production.
@@ -36,6 +37,7 @@ _PARTS = 512  # observations in a stage, however many rows it has
 _CAUTION = 0.7  # of the forecast, in one stage: a forecast from few observations is often too high
 _LEAST_GROWTH = 0.04
 _SKEWED = 0.25  # of a mean: its spread is then a poor guide to the work ahead
+_MOST_ALL_MISSING = 200
 _HEAVY_ROWS = 2**22  # by now a lognormal with sigma 2 no longer looks like a power law
 
 
@@ -219,7 +221,7 @@ class _Policy:
     def _controls(self) -> list[Request]:
         """Before any trial of a costly model, enough plain rows to show what its controls gain."""
         request = self._units(self.plain.candidate, FEWEST_OBSERVATIONS)
-        if not request.has_controls or len(self.arms) > 1:
+        if not (request.has_controls and self.is_costly) or len(self.arms) > 1:
             return []
         blocks = [each.controls for each in self.plain.measured if each.controls.size]
         if not blocks:  # a simulation has none until its draws are captured
@@ -227,7 +229,7 @@ class _Policy:
                 o.set_up_evaluations for o in self.plain.outcomes
             )
             return [request] * (is_first and self.plain.rows < 2 * FEWEST_OBSERVATIONS)
-        missing = fewest_for(blocks[-1].shape[1]) - sum(map(len, blocks))
+        missing = FEWEST_CONTROLLED - sum(map(len, blocks))
         is_repaid = 0 < missing * self.plain.cost_per_row < self._allowance
         return [replace(request, count=int(min(missing, self.left.evaluations)))] * is_repaid
 
@@ -419,14 +421,34 @@ class _Policy:
         is_repaid = (
             self._has_captured or self.left.capture * self.plain.cost_per_row < self._allowance
         )
-        has_controls = self.is_costly and self.evidence.question.allows_controls
-        has_controls &= is_repaid and not candidate.rewrites
+        has_controls = self.evidence.question.allows_controls and not candidate.rewrites
+        has_controls = has_controls and is_repaid and self._controls_pay
         return Request(candidate, size, max(int(rows // size), 1), has_controls=has_controls)
+
+    @cached_property
+    def _controls_pay(self) -> bool:
+        """Capture slows a simulation. It is tried first, then timed against plain replications."""
+        if self.left.unit == "evaluations" or not self.evidence.question.is_simulation:
+            return self.is_costly
+        steered = [each for each in self.plain.measured if each.controls.size]
+        if sum(each.wall for each in steered) < _CONTROLS_TRIAL_SECONDS:
+            return True
+        if rows_in(steered) < _CONTROLS_TRIAL_ROWS:
+            return True
+        bare = [o for o in self.plain.measured if not o.controls.size]
+        if sum(each.wall for each in bare) < _LEAST_TIMED:
+            return False
+        with_, without = (
+            sum(o.cost(self.left.unit) for o in each) / rows_in(each) for each in (steered, bare)
+        )
+        return self.plain.control_gain * without > with_
 
     # Ending short of the target.
 
     def _reason_to_give_up(self, mean: Mean | None) -> str:
-        best = self.best
+        best, plain = self.best, self.plain
+        if plain.missing == plain.rows >= _MOST_ALL_MISSING:
+            return f"all of {plain.rows:,} replications gave NaN"
         if best and best.tail.is_surely_heavy and best.arm.rows >= _HEAVY_ROWS:
             return best.doubt
         if best and mean and holds_zero(self.evidence, mean):

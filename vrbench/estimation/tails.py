@@ -82,12 +82,16 @@ class Tail:
 
 
 def tail_of(arm: Arm, centre: float) -> Tail:
+    return tail_among(arm.highs, arm.lows, arm.rows, centre)
+
+
+def tail_among(highs: Array, lows: Array, rows: int, centre: float) -> Tail:
+    """From the highest and the lowest of so many responses."""
     tails = [Tail()]
-    for side in (1, -1):
-        distances = np.sort(_distances(arm, centre, side))
-        distances = distances[distances > 0]
+    for signed in (highs - centre, centre - lows):
+        distances = np.sort(signed[signed > 0])[-KEPT_EXTREMES:]
         # Where most responses are equal, the few others are not all tail.
-        count = min(int(_TAIL_SHARE * arm.rows), len(distances) // 5)
+        count = min(int(_TAIL_SHARE * rows), len(distances) // 5)
         if count >= _FEWEST_IN_TAIL:
             excess = np.log(distances[-count:] / distances[-count - 1])
             tails.append(Tail(float(excess.mean()), float(np.median(excess)) / math.log(2), count))

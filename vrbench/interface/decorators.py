@@ -112,7 +112,11 @@ def simulation(
     estimand: Estimand | None = None,
     name: str | None = None,
 ) -> Any:
-    """Declare one replication of ordinary code: `function(rng, **parameters)` returns a number."""
+    """Declare one replication of ordinary code, which returns a number or named KPIs.
+
+    A parameter named `rng` gets a Generator, and one named `seed` an integer; it may have neither.
+    The other keyword defaults are the model's parameters.
+    """
     _check_truth(truth)
 
     def declare(function: Callable[..., Any]) -> Simulation:

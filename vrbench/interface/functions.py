@@ -1,12 +1,16 @@
 """Models that are written as one function."""
 
 import copy
+import numbers
+import traceback
 from collections.abc import Callable
-from functools import update_wrapper
+from contextlib import suppress
+from functools import cached_property, update_wrapper
 from typing import Any, Self
 
 import numpy as np
 
+from vrbench.errors import UsageError
 from vrbench.interface.models import Declaration, checked, checked_margin, configure, plain_sample
 from vrbench.interface.parameters import checked_name, hyphenate, keywords
 from vrbench.kit.compiled import Array
@@ -20,14 +24,19 @@ class FunctionModel:
     argument = "u"
 
     def __init__(
-        self, function: Callable[..., Any], name: str | None, truth: Any, estimand: Estimand | None
+        self,
+        function: Callable[..., Any],
+        name: str | None,
+        truth: Any,
+        estimand: Estimand | None,
+        defaults: dict[str, Any] | None = None,
     ) -> None:
         update_wrapper(self, function, updated=())
         self.function = function
         self.estimand = estimand
         self.parameters: dict[str, Any] = {}
         name = checked_name(hyphenate(function.__name__) if name is None else name)
-        defaults = keywords(function, (self.argument,))
+        defaults = keywords(function, (self.argument,)) if defaults is None else defaults
         self.__vrbench__ = Declaration(name, defaults, truth, self._at, function)
 
     def __call__(self, *args: Any, **parameters: Any) -> Any:
@@ -58,9 +67,28 @@ class CubeFunction(FunctionModel):
         return checked(self, self._call(x), len(x))
 
     def _call(self, x: Array) -> Any:
-        if self.vectorized:
-            return self.function(x, **self.parameters)
+        if self.vectorized and not self._array_errors:
+            try:
+                return self.function(x, **self.parameters)
+            except Exception as error:
+                if isinstance(error, UsageError) or not self._takes_a_row(x[0]):
+                    raise
+                self._array_errors.append(traceback.TracebackException.from_exception(error))
         return [self.function(row, **self.parameters) for row in np.ascontiguousarray(x)]
+
+    @cached_property
+    def _array_errors(self) -> list[traceback.TracebackException]:
+        """Why a function that failed on an array, and works on one row, is now called by rows."""
+        return []
+
+    def _takes_a_row(self, row: Any) -> bool:
+        with suppress(Exception):
+            result = self.function(row.copy(), **self.parameters)
+            return isinstance(result, numbers.Real) or getattr(result, "shape", None) == ()
+        return False
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_array_errors"}
 
     def _in_blocks(self, evaluate: Callable[[Array], Array], points: Array) -> Array:
         """Evaluate on cache-sized blocks with contiguous columns, whoever supplies the points.

@@ -19,6 +19,7 @@ from vrbench.interface.capabilities import Sampled, Streamed, UnitCube, declares
 from vrbench.interface.parameters import REQUIRED, checked_name, hyphenate, keywords, label, settle
 from vrbench.interface.sampling import Design
 from vrbench.kit.moments import Estimate
+from vrbench.records import BASELINE
 
 UNLIMITED = 2**40
 SMALLEST_N = 16
@@ -113,6 +114,11 @@ class Technique:
             if (why := stage.obstacle(model)) or stage.kind == "rewrite":
                 return why
         return ""
+
+    @property
+    def _is_sampling(self) -> bool:
+        """Whether it only chooses inputs, so that its replications can serve several answers."""
+        return self.name == BASELINE or all(stage.kind == "design" for stage in self.stages)
 
     @property
     def _is_for_costly(self) -> bool:

@@ -178,8 +178,10 @@ class _Case:
         )
 
     def _remarks(self, evidence: Evidence, exact: bool) -> list[str]:
-        sample, remarks = evidence.sample, []
-        drew = any(each.global_rng for each in self.slices["main"][sample.cell.technique].values())
+        sample = evidence.sample
+        slices = self.slices["main"][sample.cell.technique].values()
+        drew = any(each.global_rng for each in slices)
+        remarks = list(dict.fromkeys(each.remark for each in slices if each.remark))
         if not sample.used_rng and not exact and not self.facts.global_rng:
             remarks.append("it ignores its rng, so a seed does not govern its runs")
         if drew:
@@ -194,9 +196,19 @@ class _Case:
                 f"the margin is NaN with a probability of about {sample.undefined:.1g}, "
                 "which counts as safe"
             )
+        remarks += [self._missing] * bool(self._missing)
         if self.settings.n not in (None, sample.top.n):
             remarks.append(f"run at n = {sample.top.n}, the nearest size that it accepts")
         return [*remarks, *self.facts.warnings]
+
+    @cached_property
+    def _missing(self) -> str:
+        """Over all the cells, so that they share one note."""
+        slices = [each for rounds in self.slices["main"].values() for each in rounds.values()]
+        batches = [batch for each in slices for batch in each.batches]
+        missing = sum(batch.missing for batch in batches)
+        made = sum(batch.n * len(batch.values) for batch in batches) + missing
+        return describe_missing(missing, made) if missing else ""
 
     def _stopped(self, name: str, fault: Fault) -> Cell:
         return Cell(
@@ -217,6 +229,13 @@ class _Case:
             "cpu_seconds": float(sum(each.seconds for each in slices)),
             "technique_seconds": float(sum(b.seconds for each in slices for b in each.batches)),
         }
+
+
+def describe_missing(missing: int, made: int) -> str:
+    return (
+        f"{missing:,} of {made:,} replications ({100 * missing / made:.2g}%) gave NaN, so the "
+        "estimate is the mean over those that have a value"
+    )
 
 
 def _triple(key: str, values: tuple[float, ...] | None) -> dict[str, Any]:

@@ -86,6 +86,14 @@ def draw(streams: Streams, replication: int, stream: int, index: int) -> float:
     return _midpoint(_mix(counter) ^ streams.flips[replication])
 
 
+@jit(inline="always")
+def random_bits(streams: Streams, replication: int, start: int, out: NDArray[np.uint64]) -> None:
+    """Words from `start` on, that a replication's row fixes but that none of its streams has."""
+    key = _mix(streams.keys[replication] + (streams.flips[replication] & _STEP) + np.uint64(1))
+    for j in range(len(out)):
+        out[j] = _mix(key + np.uint64(start + j) * _STEP)
+
+
 @jit
 def _block(streams: Streams, stream: int, start: int, out: Array) -> None:
     for j in range(out.shape[0]):

@@ -41,7 +41,7 @@ class Courier:
         self.techniques = {each.name: each for each in techniques}
         self.is_local, self.has_several_files = is_local, has_several_files
         self.can_fork = CAN_FORK  # until a fork is seen to fail where this process does not
-        self.shares_rng = False
+        self.is_first_release = False
         self.thrift: Thrift | None = None
         self.admitted: dict[str, Terms] = {}
         self.fingerprints: dict[str, str] = {}  # of the techniques, as they are here
@@ -62,8 +62,9 @@ class Courier:
             world.add(self._token)
         if terms.route == "fork":  # which knows only what was on the shelf when it was made
             world = {f"{self._token} {name} {len(self._shelf)}"}
-        details = terms.lasting, terms.expected, terms.is_quick, self.shares_rng
-        return Parcel(packed.code, terms.route, frozenset(world), root(model), *details)
+        details = terms.lasting, terms.expected, terms.is_quick, self.is_first_release
+        about = packed.code, terms.route, frozenset(world), root(model)
+        return Parcel(*about, *details, terms.facts.kpis)
 
     def fingerprint(self, technique: Technique) -> str:
         if technique.name not in self.fingerprints:

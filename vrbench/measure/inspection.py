@@ -8,6 +8,8 @@ from typing import Any
 
 from vrbench.capture.generators import NUMPY_GLOBAL, PYTHON_GLOBAL, get_state
 from vrbench.errors import ShapeError, UsageError
+from vrbench.interface.simulation import Simulation, kpis
+from vrbench.interface.simulation.conditions import conditions, under
 from vrbench.measure import mistakes
 from vrbench.measure.orders import Look, Thrift
 from vrbench.measure.probes import Lasting, Probe, Prober, agree, systems, takes_rows
@@ -38,6 +40,8 @@ class Inspection:
         self._variables = Variables.of(model)
         self._changed: list[str] = []
         self._has_threads = False
+        self._kpis: tuple[str, ...] = ()
+        self.has_own_kpi = True  # the one that a known value is of: its first
         self._begin()
 
     def look(self, count: int | None) -> Look:
@@ -46,13 +50,26 @@ class Inspection:
             self._step()
         self._note_variables()
         probes = list(self._probes.values())
+        self._kpis = self._choose_kpis(probes)
         warnings = mistakes.fixed_seeds(self._model, probes)
         warnings += mistakes.zero_one_margins(self._model, probes)
+        warnings += [w for each in systems(self._model) for w in mistakes.called_by_rows(each)]
         if self._is_repeatable and not self._rows_agree and not self._draws_aside():
             raise mistakes.dependent_rows(self._model)
         if count is None and not takes_rows(self._model):
             self._inspect_systems()
         return self._report(tuple(warnings))
+
+    def _choose_kpis(self, probes: list[Probe]) -> tuple[str, ...]:
+        """A difference of simulations serves one only."""
+        names = list(dict.fromkeys(name for probe in probes for name in probe.kpis))
+        for system in systems(self._model):
+            if isinstance(system, Simulation) and system is not self._model:
+                names = names or system._learnt.names
+        patterns = conditions().patterns
+        chosen = kpis.select(self._name, patterns, names) if names or patterns else ()
+        self.has_own_kpi = list(chosen[:1]) == names[:1]
+        return chosen if isinstance(self._model, Simulation) else chosen[:1]
 
     def _begin(self) -> None:
         self._history: list[Responses] = []
@@ -171,7 +188,8 @@ class Inspection:
     def _inspect_systems(self) -> None:
         """A difference shows the state and seeds of its systems, but not their rows."""
         for system in filter(takes_rows, systems(self._model)):
-            inner = Inspection(self._name, system, self._tick, self._thrift).look(None)
+            with under(patterns=()):
+                inner = Inspection(self._name, system, self._tick, self._thrift).look(None)
             self._prober.evaluations += inner.facts.evaluations
 
     def _report(self, warnings: tuple[str, ...]) -> Look:
@@ -191,6 +209,7 @@ class Inspection:
             seconds=min(probe.cpu / rows for probe, rows in self._timed),
             wall=self._row_seconds(),
             waits=self._waits(),
+            kpis=self._kpis,
         )
         steady = {k: v for k, v in self._variables.digests.items() if k not in self._changed}
         return Look(

@@ -12,13 +12,19 @@ import numpy as np
 from vrbench.errors import NotApplicable
 from vrbench.interface.capabilities import Controlled, LimitState, UnitCube, declares, has
 from vrbench.interface.models import checked
+from vrbench.interface.sampling import Design, Outputs
+from vrbench.interface.simulation import Simulation
+from vrbench.interface.simulation.conditions import under
 from vrbench.interface.techniques import Technique
 from vrbench.kit.compiled import Array
 from vrbench.measure.clock import Clock
+from vrbench.measure.common_numbers import common_responses
+from vrbench.measure.kpi_table import KpiTable
 from vrbench.measure.meter import Extremes, Meter, Overdrawn, Paused, Replay
 from vrbench.measure.orders import Order, blank_outcome
+from vrbench.measure.probes import Lasting, find_streams
 from vrbench.measure.seeds import generator, generators
-from vrbench.records import Fault, Job, Outcome
+from vrbench.records import BASELINE, Fault, Job, Outcome
 
 _LARGEST_GATHERED = 2048  # observations up to this size are cut from one block of responses
 _MOST_INPUT_CONTROLS = 64
@@ -35,8 +41,16 @@ class Workbench:
 
 
 class JobRunner:
-    def __init__(self, clock: Clock, order: Order, bench: Workbench, technique: Technique) -> None:
+    def __init__(
+        self,
+        clock: Clock,
+        order: Order,
+        bench: Workbench,
+        technique: Technique,
+        lasting: Lasting | None = None,
+    ) -> None:
         assert order.job
+        self._lasting = lasting or Lasting()
         self._clock, self._order, self._job, self._bench = clock, order, order.job, bench
         self._technique, self._meter = technique, bench.meter
         self._names = order.settings.seed, order.model, "estimate"
@@ -49,11 +63,14 @@ class JobRunner:
         start = clock.cpu()
         outcome = blank_outcome(job)
         try:
-            final, rest = self._prepare()
-            if job.warms_up and code not in self._bench.warm:
-                self._observe(final.model, rest, replace(job, number=-1, size=job.least, count=1))
-                self._bench.warm.add(code)
-            outcome = self._measure(outcome, final, rest)
+            with under(on_missing=meter.note_missing):
+                final, rest = self._prepare()
+                if job.warms_up and code not in self._bench.warm:
+                    self._observe(
+                        final.model, rest, replace(job, number=-1, size=job.least, count=1)
+                    )
+                    self._bench.warm.add(code)
+                outcome = self._measure(outcome, final, rest)
         except Paused:
             outcome = replace(outcome, is_paused=True)
         except Overdrawn:
@@ -74,6 +91,9 @@ class JobRunner:
     def _prepare(self) -> tuple[Meter, Technique]:
         """The model after any rewrites, which are learnt once and then frozen; and the rest."""
         job, meter = self._job, self._meter
+        if job.has_controls or job.technique != BASELINE or job.common_start is not None:
+            find_streams(meter.model, self._lasting)  # which is no part of the cost
+        self._lasting.reseed(*self._names, job.number)
         rewrites, rest = self._technique._split()
         if not job.pilot_size:
             rewrites, rest = Technique(()), self._technique
@@ -88,20 +108,20 @@ class JobRunner:
             final = self._bench.rewritten[key]
             if why := rest.obstacle(final.model):
                 raise NotApplicable(f"after the rewrite, {rest.name} {why}")
-        if job.has_controls or any(stage.kind == "design" for stage in rest.stages):
-            getattr(final.model, "streams", None)  # finding them is no part of the cost
         return final, rest
 
     def _measure(self, outcome: Outcome, final: Meter, rest: Technique) -> Outcome:
         job, meter, clock = self._job, self._meter, self._clock
-        counted, undefined = meter.count, meter.undefined
+        counted, undefined, missing = meter.count, meter.undefined, meter.missing
         final.extremes = extremes = Extremes()
         cpu, wall = clock.cpu(), clock.wall()
         try:
-            values, controls = self._observe(final.model, rest, job)
+            observed = self._observe(final.model, rest, job)
         finally:
             final.extremes = None
         cpu, wall = clock.cpu() - cpu, clock.wall() - wall
+        outcome = replace(replace(outcome, highs=extremes.highs, lows=extremes.lows), **observed)
+        values = np.hstack([outcome.values, *(each.values for each in outcome.others)])
         if not np.isfinite(values).all():
             odd = values[~np.isfinite(values)][0]
             raise FloatingPointError(f"it returned a non-finite value ({odd})")
@@ -110,44 +130,60 @@ class JobRunner:
         diagnosis = final.model.diagnose() if is_weighted else {}
         return replace(
             outcome,
-            values=values,
-            controls=controls,
             evaluations=meter.count - counted or rows,
             seconds=cpu,
             wall=wall,
-            highs=extremes.highs,
-            lows=extremes.lows,
+            missing=meter.missing - missing,
             is_rewritten=final is not meter,
             is_weighted=is_weighted,
             undefined=diagnosis.get("undefined") or (meter.undefined - undefined) / rows,
             **_design_points(meter.model, final.model),
         )
 
-    def _observe(self, model: Any, rest: Technique, job: Job) -> tuple[Array, Array]:
-        """One row of values for each observation, and one of controls."""
-        none = np.empty((0, 0))
+    def _observe(self, model: Any, rest: Technique, job: Job) -> dict[str, Any]:
+        """The fields of an `Outcome` that hold observations: at least a row of `values` each."""
+        if job.common_start is not None:
+            seed = self._order.settings.seed
+            return {"values": common_responses(model, seed, job.common_start, job.count)}
+        if isinstance(model, Simulation) and not model.estimand and rest._is_sampling:
+            return self._kpis(model, rest, job)
         if not job.in_units:
-            return np.array(list(self._runs(model, rest, job)))[:, None], none
-        design, rng = rest._design(), generator(*self._names, job.number)
-        count, width = job.count, 0
-        if job.size > _LARGEST_GATHERED:
-            means = np.array([design.moments(model, job.size, rng).mean for _ in range(count)])
-        else:
-            outputs, width = _with_controls(model) if job.has_controls else (None, 0)
-            units = np.concatenate([*design.units(model, job.size * count, rng, outputs)])
-            means = units.reshape(count, job.size // (design.group or 1), -1).mean(axis=1)
+            return {"values": np.array(list(self._runs(model, rest, job)))[:, None]}
+        outputs, width = _with_controls(model) if job.has_controls else (None, 0)
+        means = self._means(model, rest._design(), job, outputs)
         values, controls = np.hsplit(means, [means.shape[1] - width])
         if model is not self._meter.model and declares(model, "estimand"):
             values = np.array([[float(model.estimand(mu))] for mu in values])
-        return values, controls if width else none
+        return {"values": values} | ({"controls": controls} if width else {})
+
+    def _kpis(self, model: Simulation, rest: Technique, job: Job) -> dict[str, Any]:
+        table = KpiTable(model, job.has_controls)
+        means = self._means(table, rest._design(), job, table.simulate if table.groups else None)
+        (first, *others), controls = table.columns(means)
+        found = vars(first) | {"others": tuple(others)}
+        return found | ({"controls": controls, "groups": table.groups} if table.groups else {})
+
+    def _means(self, model: Any, design: Design, job: Job, outputs: Outputs | None) -> Array:
+        """The mean of each observation's rows."""
+        rng = generator(*self._names, job.number)
+        if job.size <= _LARGEST_GATHERED and design.independent:
+            units = np.concatenate([*design.units(model, job.size * job.count, rng, outputs)])
+            gathered = units.reshape(job.count, job.size // (design.group or 1), -1)
+            return np.asarray(gathered.mean(axis=1))
+        runs = (design.moments(model, job.size, rng, outputs).mean for _ in self._until_late(job))
+        return np.array(list(runs))
 
     def _runs(self, model: Any, rest: Technique, job: Job) -> Iterator[float]:
-        """A trial that proves much slower than was foreseen is cut short."""
+        rngs = generators(range(job.count), *self._names, job.number)
+        return (float(rest.run(model, job.size, rngs[i]).value) for i in self._until_late(job))
+
+    def _until_late(self, job: Job) -> Iterator[int]:
+        """Counts the observations. A trial that proves much slower than foreseen is cut short."""
         end = self._clock.wall() + job.seconds
-        for made, rng in enumerate(generators(range(job.count), *self._names, job.number)):
+        for made in range(job.count):
             if made > 1 and self._clock.wall() > end:
                 return
-            yield float(rest.run(model, job.size, rng).value)
+            yield made
             self._clock.kick()
 
 

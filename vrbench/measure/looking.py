@@ -16,6 +16,7 @@ from typing import Any, Literal
 from vrbench.capture.generators import get_state, set_state
 from vrbench.errors import NotApplicable, UsageError, describe
 from vrbench.interface.models import truth_of
+from vrbench.interface.simulation.conditions import under
 from vrbench.measure.inspection import Inspection
 from vrbench.measure.mistakes import FRAMEWORK
 from vrbench.measure.orders import Look, Order
@@ -41,15 +42,15 @@ _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/")
 def answer(order: Order, model: Any, allow: Allow) -> Look:
     assert order.question
     allow(FIRST_RUN_SECONDS)
-    return {"inspect": _inspect, "respond": _respond, "try": _try}[order.question.kind](
-        order, model, allow
-    )
+    reply = {"inspect": _inspect, "respond": _respond, "try": _try}[order.question.kind]
+    with under(patterns=order.settings.kpi, kpis=()):
+        return reply(order, model, allow)
 
 
 def answer_here(order: Order) -> Look:
     """In this process, leaving its generators as they were. Nothing guards against a hang."""
     try:
-        with UNDISTURBED, _quietly(), ExitStack() as stack:
+        with UNDISTURBED, quietly(), ExitStack() as stack:
             if order.parcel.root:
                 stack.enter_context(within(Path(order.parcel.root)))
             model = pickle.loads(order.parcel.code)
@@ -81,7 +82,8 @@ def _inspect(order: Order, model: Any, allow: Allow) -> Look:
     allow(SET_UP_SECONDS)
     digests = {task.cell.technique: _fingerprint(task.code) for task in order.question.techniques}
     facts = look.facts
-    if order.question.count is None and (truth := truth_of(model)) is not None:
+    truth = truth_of(model) if order.question.count is None and inspection.has_own_kpi else None
+    if truth is not None:
         value, stderr = float(truth.value), float(truth.stderr)
         facts = replace(facts, truth=value, truth_stderr=stderr, source=str(truth.source))
     return replace(look, facts=facts, fingerprints=digests)
@@ -153,7 +155,7 @@ def _from(folder: str, path: str) -> str:
 
 
 @contextmanager
-def _quietly() -> Iterator[None]:
+def quietly() -> Iterator[None]:
     stdin, sys.stdin = sys.stdin, io.StringIO()
     try:
         with redirect_stdout(io.StringIO()), redirect_stderr(io.StringIO()):

@@ -16,8 +16,9 @@ from vrbench.kit.compiled import Array
 from vrbench.kit.streams import Streams
 from vrbench.records import KEPT_EXTREMES, Memo
 
-# `_replicate` is how a simulation finds its streams.
-_METHODS = ("sample", "response", "simulate", "controlled", "margin", "_replicate")
+# Those that give responses; then a margin, and a simulation's ways to its KPIs and to its streams.
+_RESPONDING = ("sample", "response", "simulate", "controlled")
+_METHODS = (*_RESPONDING, "margin", "_sample_kpis", "_simulate_kpis", "_replicate")
 
 
 class Overdrawn(BaseException):
@@ -83,6 +84,7 @@ class Meter:
         self.count = 0
         self.limit = math.inf
         self.undefined = 0  # plainly sampled margins that were NaN
+        self.missing = 0  # a simulation's replications that were NaN
         self.extremes: Extremes | None = None
         self.replay: Replay | None = None
         self._is_inside = False
@@ -99,21 +101,29 @@ class Meter:
         if self._may_mark:
             vars(self.model)["costly"] = is_costly
 
+    def note_missing(self) -> None:
+        """Another replication is about to be made in its place."""
+        self.missing += 1
+        if self._is_inside:  # or else it is counted as it is called
+            self._charge(1)
+
+    def _charge(self, rows: int) -> None:
+        if self.count + rows > self.limit:
+            raise Overdrawn
+        self.count += rows
+
     def _note_undefined(self, count: int) -> None:
         self.undefined += count
 
     def _metered(self, name: str, method: Callable[..., Any]) -> Callable[..., Any]:
         def evaluate(first: Any, *rest: Any) -> Any:
-            rows = _rows(name, first)
-            if self.count + rows > self.limit:
-                raise Overdrawn
-            self.count += rows
+            self._charge(_rows(name, first))
             self._is_inside = True
             try:
                 output = method(first, *rest)
             finally:
                 self._is_inside = False
-            if self.extremes and name not in ("margin", "_replicate"):
+            if self.extremes and name in _RESPONDING:
                 responses = np.asarray(output[0] if name == "controlled" else output)
                 if responses.ndim == 1 and len(responses):
                     self.extremes.add(responses)
@@ -134,6 +144,6 @@ class Meter:
 def _rows(method: str, first: Any) -> int:
     if method == "_replicate":
         return 1
-    if method == "sample":
+    if method in ("sample", "_sample_kpis"):
         return int(first)
     return first.n if isinstance(first, Streams) else len(first)

@@ -1,10 +1,8 @@
 """Recognising, from its probes, the usual mistakes in a model; and the words for each."""
 
-import numbers
 import os
 import traceback
 from collections.abc import Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +26,7 @@ def fixed_seeds(model: object, probes: Sequence[Probe]) -> list[str]:
     results = {probe.responses for probe in probes}
     is_constant = len(results) == 1 and len(probes) > 1
     # An event that no probe met also gives equal results, but then they are 0 or 1.
-    is_odd = is_constant and not set(probes[0].responses) <= {0, 1}
+    is_odd = is_constant and not set(probes[0].responses) <= {0, 1, None}
     wheres = list(dict.fromkeys(map(_where, fixed)))[:_MOST_NAMED]
     if not fixed:
         return [NO_DRAWS] if is_odd and not is_varied and len(probes[0].responses) == 1 else []
@@ -149,7 +147,7 @@ def scalar_function(model: Any, error: Exception) -> UsageError | None:
         return None
     u = points(model, 1, 0)
     row = (model.inputs.from_uniforms(u) if isinstance(model, InputFunction) else u)[0]
-    if not any(_gives_a_number(model, x) for x in (row, *row[: model.dim == 1])):
+    if not any(map(model._takes_a_row, (row, *row[: model.dim == 1]))):
         return None
     frames = traceback.extract_tb(error.__traceback__)
     lines = _own([(frame.filename, frame.lineno or 0) for frame in reversed(frames)])
@@ -163,11 +161,19 @@ def scalar_function(model: Any, error: Exception) -> UsageError | None:
     )
 
 
-def _gives_a_number(model: CubeFunction, x: object) -> bool:
-    with suppress(Exception):
-        result = model.function(x, **model.parameters)
-        return isinstance(result, numbers.Real) or getattr(result, "shape", None) == ()
-    return False
+def called_by_rows(model: object) -> list[str]:
+    """The warning for a function that failed on an array, and was then given one row at a time."""
+    if not isinstance(model, CubeFunction) or not model._array_errors:
+        return []
+    error = model._array_errors[0]
+    lines = _own([(frame.filename, frame.lineno or 0) for frame in reversed(error.stack)])
+    cause = " ".join("".join(error.format_exception_only()).split())
+    return [
+        f"it is written for one row of numbers, and fails on an array of shape (n, {model.dim}) "
+        f"({f'{place(*lines[0])}: ' if lines else ''}{cause}), so it is called row by row. To say "
+        "that this is meant, pass vectorized=False to the decorator; to be far quicker, take "
+        f"columns, as `{model.argument}[:, 0]`, and use NumPy's functions"
+    ]
 
 
 def _definition(model: object) -> str:

@@ -33,7 +33,8 @@ class Parcel:
     lasting: Groups = ()  # generators that outlive a replication, and so are seeded for it
     expected: Responses = ()  # of the first probe, for each worker to check
     is_quick: bool = False  # so that the check can be repeated after every task
-    shares_rng: bool = False  # among a run's replications, as in the stored run being continued
+    is_first_release: bool = False  # stored the run that is being continued
+    kpis: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

@@ -11,17 +11,19 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from vrbench.capture.discovery import Layout
 from vrbench.capture.generators import AnyGenerator, global_generators, reseed
 from vrbench.capture.seeding import Watch, watching
 from vrbench.interface.capabilities import LimitState, Streamed, UnitCube, has
 from vrbench.interface.functions import MarginFunction, UndefinedMargin
 from vrbench.interface.models import checked, checked_margin
-from vrbench.interface.simulation import Simulation
+from vrbench.interface.simulation import Simulation, kpis
+from vrbench.interface.simulation.conditions import conditions
 from vrbench.kit.compiled import Array
 from vrbench.kit.normal import normal_quantile
 from vrbench.kit.streams import Streams, uniforms
@@ -43,6 +45,7 @@ class Probe:
     seconds: float  # on the wall clock
     cpu: float
     has_slept: bool  # it gave up the processor, and was not just made to
+    kpis: tuple[str, ...] = ()  # all that a simulation returned
 
 
 class Lasting:
@@ -97,6 +100,8 @@ class Prober:
     def probe(self, number: int) -> Probe:
         rows, rng = self.rows(number), generator("probe", number)
         self.evaluations += rows
+        if isinstance(self.model, Simulation):
+            return self._replication(number, rng)
         is_plain = number == _PLAIN_PROBE and not isinstance(self.model, MarginFunction)
         if is_plain or not takes_rows(self.model):
             return self.seeded(
@@ -104,6 +109,21 @@ class Prober:
             )
         u = points(self.model, rows, number)
         return self.seeded(number, lambda: respond(self.model, u))
+
+    def _replication(self, number: int, rng: np.random.Generator) -> Probe:
+        """Its chosen KPIs, in the order of their names whichever way they were chosen."""
+        names: list[str] = []
+
+        def evaluate() -> Any:
+            outputs = self.model._plain_outputs(1, rng)
+            found = None if self.model.estimand else kpis.kpis_of(outputs[0])
+            if not found:
+                return self.model._table(outputs)
+            names.extend(found)
+            return [found[name] for name in sorted(kpis.matching(conditions().patterns, found))]
+
+        probe = self.seeded(number, evaluate)
+        return replace(probe, kpis=tuple(names))
 
     def in_halves(self, number: int) -> Probe:
         """The same rows in two calls, the later ones first."""
@@ -144,6 +164,17 @@ def systems(model: Any) -> list[Any]:
 
 def is_one_at_a_time(model: object) -> bool:
     return any(isinstance(each, Simulation) for each in systems(model))
+
+
+def find_streams(model: object, lasting: Lasting) -> list[Layout]:
+    """Those of its simulations, alike in every worker. It disturbs the lasting generators."""
+    layouts = []
+    for each in systems(model):
+        if isinstance(each, Simulation):
+            if not each._has_layout:
+                lasting.reseed("streams")
+            layouts.append(each._layout)
+    return layouts
 
 
 def takes_rows(model: object) -> bool:

@@ -142,22 +142,18 @@ class Schedule:
         return look
 
     def spend(self, jobs: Iterator[Job], is_late: Callable[[], bool]) -> Iterator[Outcome]:
-        """An estimate's jobs on the plan's only model."""
+        """Jobs on the models that they name, or else on the plan's only one."""
 
         def order(model: ModelPlan) -> Order | None:
             if (job := next(jobs, None)) is None:
                 return None
-            terms, technique = (
-                self.courier.admitted[model.name],
-                self._crossing.techniques[job.technique],
-            )
+            name = job.model or model.name
+            terms, technique = self.courier.admitted[name], self._crossing.techniques[job.technique]
             task = Task(
                 CellPlan(job.technique, "unbiased", 1, 1), self.courier.code(technique, terms)
             )
-            parcel = self.courier.parcel(model.name, self._crossing.models[model.name], terms)
-            return Order(
-                self.settings, model.name, parcel, tasks=(task,), job=job, **_surroundings()
-            )
+            parcel = self.courier.parcel(name, self._crossing.models[name], terms)
+            return Order(self.settings, name, parcel, tasks=(task,), job=job, **_surroundings())
 
         return (each for each in self._drive(order, is_late) if isinstance(each, Outcome))
 

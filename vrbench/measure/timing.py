@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from vrbench.interface.simulation import Simulation
+from vrbench.interface.simulation.reach import shortfall
 from vrbench.interface.techniques import Technique
 from vrbench.kit.moments import Estimate
 from vrbench.measure.clock import Clock
 from vrbench.measure.meter import Meter, Overdrawn
 from vrbench.measure.orders import Order, Task
-from vrbench.measure.probes import Lasting
+from vrbench.measure.probes import Lasting, find_streams, is_one_at_a_time
 from vrbench.measure.seeds import generator, generators
 from vrbench.plan.sizes import FEWEST_RUNS, longest_run, seconds_per_run
 from vrbench.records import BASELINE, Batch, Facts, Fault, Slice
@@ -25,7 +25,7 @@ _AT_ONCE = 256  # generators made ahead of the timed loop
 _PILOT_BATCH = 2e-4  # seconds
 _PILOT_SHARE = 0.2  # of the budget, at most
 _COSTLY_SECONDS = 1e-3  # an evaluation, from which the first look's timing can be relied on
-_FEWEST_ALLOWED = 64  # evaluations for a smallest run, and for finding a simulation's streams
+_FEWEST_ALLOWED = 64  # evaluations for a smallest run
 
 _TOO_DEAR = "too slow for the budget: it needs more evaluations than a cell has"
 _OUT_OF_EVALUATIONS = "it was stopped by --max-evaluations"
@@ -55,17 +55,17 @@ class Timer:
         name, settings = self.task.cell.technique, self.order.settings
         self.meter.mark(self._facts.cost == "evaluations" or self._facts.wall > _COSTLY_SECONDS)
         try:
+            self.meter.limit = self.order.limit
+            # Finding a simulation's streams is no part of a run's cost.
+            layouts = [] if name == BASELINE else find_streams(self.meter.model, self.lasting)
             if self.task.code not in warm and self._facts.cost != "evaluations":
                 self._allow_one_run()
                 rng = generator(settings.seed, "warm-up")
                 self.technique.run(self.meter.model, self.task.cell.min_n, rng)
                 warm.add(self.task.code)
                 gc.freeze()  # or some run would pay for a sweep over every imported object
-            if name != BASELINE and isinstance(self.meter.model, Simulation):
-                self.meter.limit = self.order.limit
-                _ = self.meter.model.streams  # finding them is no part of a run's cost
             self.clock.allow(settings.timeout)
-            return self.measure()
+            return replace(self.measure(), remark=next(filter(None, map(shortfall, layouts)), ""))
         except Overdrawn:
             is_cap = self.meter.limit >= self.order.limit
             return Slice(name, fault=Fault("slow", _OUT_OF_EVALUATIONS if is_cap else _TOO_DEAR))
@@ -98,7 +98,8 @@ class Timer:
         if self.clock.is_coarse and self.order.phase != "pilot":
             # Only the slice outlasts many ticks, so its CPU time is shared out by wall time.
             batches = [replace(b, seconds=b.wall * (cpu / wall if cpu else 1)) for b in batches]
-        drew = global_state() != before
+        is_captured = self._facts.global_rng and is_one_at_a_time(self.meter.model)
+        drew = global_state() != before and not is_captured
         name, fault = self.task.cell.technique, self._too_slow(batches)
         return Slice(name, tuple(batches), cpu, self.used_rng, drew, fault)
 
@@ -151,7 +152,7 @@ class Timer:
         names = (order.settings.seed, *cell, n, order.phase, order.index, *tags)
         results: list[Estimate] = []
         cpu = wall = 0.0
-        counted, undefined = self.meter.count, self.meter.undefined
+        counted, undefined, missing = self.meter.count, self.meter.undefined, self.meter.missing
         for start in range(0, runs, _AT_ONCE):
             rngs = generators(range(start, min(start + _AT_ONCE, runs)), *names)
             fresh = _state(rngs[0])
@@ -176,6 +177,7 @@ class Timer:
             evaluations or n * runs,
             statistics.fmean(masses) or (self.meter.undefined - undefined) / (n * runs),
             self._charged(wall, evaluations or n * runs),
+            self.meter.missing - missing,
         )
 
     def _charged(self, wall: float, evaluations: int) -> float | None:

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 from weakref import WeakValueDictionary
 
 from vrbench.capture.generators import AnyGenerator, global_generators
-from vrbench.capture.seeding import also_watch
+from vrbench.capture.patching import also_patch
 from vrbench.interface.functions import FunctionModel
 from vrbench.interface.techniques import Technique
 from vrbench.plan.fingerprint import digest_file
@@ -95,7 +95,7 @@ def fill(module: ModuleType, variables: Mapping[str, object]) -> None:
     """A variable that is there already stays: code may be holding it."""
     for name, value in variables.items():
         vars(module).setdefault(name, value)
-    also_watch(vars(module))
+    also_patch(vars(module))
 
 
 def function(code: CodeType, module: ModuleType, cells: tuple[CellType, ...]) -> FunctionType:
@@ -108,7 +108,7 @@ def complete(
     variables, members, _ = state
     for name, value in variables.items():
         function.__globals__.setdefault(name, value)
-    also_watch(function.__globals__)
+    also_patch(function.__globals__)
     for name, value in members.items():
         setattr(function, name, value)
 

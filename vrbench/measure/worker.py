@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 import psutil
 
-from vrbench.interface.simulation import SHARES_RNG
+from vrbench.interface.simulation.conditions import under
 from vrbench.interface.techniques import Technique
 from vrbench.measure import family
 from vrbench.measure.clock import Clock
@@ -28,6 +28,8 @@ from vrbench.measure.timing import Timer
 from vrbench.measure.unpacking import load
 from vrbench.records import Facts, Fault, Groups, Outcome, Slice
 from vrbench.registry.files import enter
+
+_MOST_LOADED = 64  # models: scenarios take turns, and each has its streams to find
 
 _DIFFERS = Fault(
     "error",
@@ -52,7 +54,7 @@ class _Server:
     def __init__(self) -> None:
         self._clock = Clock()
         self._checked: _Loaded | None = None  # the model that passed the latest check
-        self._load = lru_cache(maxsize=4)(self._unpack)
+        self._load = lru_cache(maxsize=_MOST_LOADED)(self._unpack)
 
     def serve(self, requests: BinaryIO, replies: BinaryIO) -> None:
         while True:
@@ -74,7 +76,8 @@ class _Server:
             if os.path.isdir(order.folder):
                 os.chdir(order.folder)
             if task:
-                return self._work(order, task)
+                with under(patterns=order.settings.kpi, kpis=order.parcel.kpis):
+                    return self._work(order, task)
             self._checked, model = None, load(order.parcel.code)
             _enter(order)
             return answer(order, model, allow)
@@ -100,13 +103,11 @@ class _Server:
             return Stale(_DIFFERS)
         lasting = loaded.prober.lasting
         if order.job:
-            lasting.reseed(order.settings.seed, order.model, "estimate", order.job.number)
-            runner = JobRunner(clock, order, loaded.bench, technique)
+            runner = JobRunner(clock, order, loaded.bench, technique, lasting)
             return runner.run(task.code, lambda error: fault_of(error, order))
-        SHARES_RNG.set(parcel.shares_rng)
         timer = Timer(clock, order, task, meter, technique, lasting)
-        measured = timer.run(loaded.bench.warm, lambda error: fault_of(error, order))
-        SHARES_RNG.set(False)
+        with under(is_first_release=parcel.is_first_release, on_missing=meter.note_missing):
+            measured = timer.run(loaded.bench.warm, lambda error: fault_of(error, order))
         meter.limit = math.inf
         if measured.fault:
             self._checked = None  # it may have stopped half way through changing something

@@ -2,6 +2,7 @@
 
 import os
 import platform
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
@@ -23,6 +24,7 @@ from vrbench.registry.lookup import (
     resolve_techniques,
 )
 from vrbench.registry.plugins import Registry
+from vrbench.registry.references import functions_in
 
 
 @dataclass(frozen=True)
@@ -78,6 +80,7 @@ def cross_chosen(
             skipped={key: why for key, why in obstacles[name].items() if why and asked},
             indicator=bool(getattr(named.model, "indicator", False)),
             fingerprint=fingerprint(named.model),
+            reference=named.reference,
         )
         for name, named in chosen.items()
     ]
@@ -101,14 +104,19 @@ def choose_models(registry: Registry, choices: list[Any]) -> dict[str, Named]:
     for choice in filter(is_file, choices):
         registry.add_file(choice)
     chosen: dict[str, Named] = {}
-    for choice in choices or [entry.name for entry in registry.entries("model") if is_ready(entry)]:
-        for named in resolve_models(registry, choice):
-            _keep(chosen, named.name, named, "model", lambda each: each.model)
+    names = choices or [entry.name for entry in registry.entries("model") if is_ready(entry)]
+    found = [named for choice in names for named in resolve_models(registry, choice)]
+    homes = Counter(base for base, _ in {(named.base, named.source) for named in found})
+    for named in found:
+        if named.source and homes[named.base] > 1:  # as when two files each have a `run`
+            named = replace(named, base=named.source)
+        _keep(chosen, named.name, named, "model", lambda each: each.model)
     if not chosen:
         where = f"in {', '.join(map(str, choices))}" if choices else "among the plugins"
         raise UsageError(
             f"there is no model {where}. Decorate a function with @vb.model or @vb.simulation; "
             "a file that holds only techniques is loaded with -p."
+            + _naming_advice(registry, choices)
         )
     return chosen
 
@@ -135,6 +143,13 @@ def provenance(registry: Registry) -> dict[str, Any]:
         "versions": {"python": platform.python_version(), **libraries, **registry.versions},
         "machine": _machine(),
     }
+
+
+def _naming_advice(registry: Registry, choices: list[Any]) -> str:
+    for file in filter(is_file, choices):
+        if functions := functions_in(registry.module_of(file)):
+            return f" To run a function as it is, name it, as in {file}:{functions[-1]}."
+    return ""
 
 
 def _keep(chosen: dict[str, Any], name: str, new: Any, kind: str, inner: Any) -> None:

@@ -27,6 +27,7 @@ def make_settings(
     rank_by: Any = "asymptotic",
     cost: Any = None,
     max_evaluations: int | None = None,
+    kpi: Any = None,
 ) -> Settings:
     is_budget_default = budget is None and n is None
     if cost not in (None, *_COSTS):
@@ -65,7 +66,17 @@ def make_settings(
         cost=cost,
         max_evaluations=max_evaluations,
         is_budget_default=is_budget_default,
+        kpi=kpi_patterns(kpi),
     )
+
+
+def kpi_patterns(kpi: Any) -> tuple[str, ...]:
+    patterns = [kpi] if isinstance(kpi, str) else [] if kpi is None else kpi
+    if not isinstance(patterns, list | tuple) or not all(
+        isinstance(p, str) and p for p in patterns
+    ):
+        raise UsageError(f"kpi is a name or a glob, or a list of them; not {kpi!r}")
+    return tuple(patterns)
 
 
 def unit_of(settings: Settings, facts: Facts) -> Cost:

@@ -3,7 +3,7 @@
 import itertools
 import math
 import operator
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -15,6 +15,7 @@ from vrbench.interface.models import changed, configure, declaration, parameters
 from vrbench.interface.parameters import REQUIRED, label
 from vrbench.interface.techniques import Technique
 from vrbench.names import Spec, parse, split
+from vrbench.registry import references
 from vrbench.registry.plugins import Entry, Registry, installed
 
 MAX_CELLS = 20_000
@@ -30,19 +31,25 @@ class Named:
     base: str
     shown: Mapping[str, Any]
     model: Any
+    source: str = ""  # FILE.py:function or module:function, if it was given so
 
     @property
     def name(self) -> str:
         return label(self.base, self.shown)
+
+    @property
+    def reference(self) -> str:
+        return label(self.source, self.shown) if self.source else ""
 
 
 def get_model(model: Any, /, **values: Any) -> Any:
     """An installed model by name, or any model, with parameters set from Python values."""
     if isinstance(model, str):
         spec = parse(model)
-        model = _only((_resolving.get() or installed()).find("model", spec.name), model).thing
         values = {**_only(list(spec.settings()), spec.name), **values}
-    return configure(model, values)
+        registry = _resolving.get() or (Registry() if ":" in spec.name else installed())
+        model = _only(_entries(registry, spec.name, values), model).thing
+    return configure(references.as_simulation(model), values)
 
 
 def get_technique(name: str, /) -> Technique:
@@ -56,6 +63,10 @@ def is_file(choice: object) -> bool:
     return isinstance(choice, Path) or (isinstance(choice, str) and choice.lower().endswith(".py"))
 
 
+def may_load_files(choice: object) -> bool:
+    return is_file(choice) or (isinstance(choice, str) and ":" in choice)
+
+
 def is_ready(entry: Entry) -> bool:
     """Whether a model has a value for every parameter, so that it can run unasked."""
     return all(value is not REQUIRED for value in parameters(entry.thing).values())
@@ -67,18 +78,26 @@ def resolve_models(registry: Registry, choice: Any) -> list[Named]:
         entries = [registry.qualified(entry) for entry in registry.add_file(choice)]
         return [_named(entry, {}) for entry in [*filter(is_ready, entries)] or entries]
     if not isinstance(choice, str):
-        model = configure(choice, {})
+        model = configure(references.as_simulation(choice), {})
         return [Named(declaration(model).name, changed(model), model)]
     spec = parse(choice)
-    entries = registry.find("model", spec.name)
+    source = spec.name if references.is_reference(registry, spec.name) else ""
+    entries = _entries(registry, spec.name, spec.values)
     if len(entries) > 1 and not spec.values:
         entries = [*filter(is_ready, entries)] or entries
     _refuse_vast(choice, len(entries) * spec.size)
     token = _resolving.set(registry)
     try:
-        return [_named(entry, setting) for entry in entries for setting in spec.settings()]
+        found = [_named(entry, setting) for entry in entries for setting in spec.settings()]
     finally:
         _resolving.reset(token)
+    return [replace(named, source=source) for named in found]
+
+
+def _entries(registry: Registry, name: str, given: Collection[str]) -> list[Entry]:
+    if references.is_reference(registry, name):
+        return [Entry(*references.load(registry, name, given), plugin=name, is_local=True)]
+    return registry.find("model", name)
 
 
 def resolve_techniques(registry: Registry, choice: Any) -> list[Technique]:

@@ -51,6 +51,7 @@ class Registry:
         self.hook = self._manager.hook
         self.versions: dict[str, str] = {}  # of the distributions that hold the plugins
         self.files: dict[Path, list[Entry]] = {}  # each file that was added, with its models
+        self._modules: dict[Path, ModuleType] = {}
         self.broken: dict[str, str] = {}  # plugins that did not load whole, and why
         self._claims: dict[Kind, dict[str, list[Entry]]] = {"model": {}, "technique": {}}
         self._seen: dict[int, Any] = {}
@@ -67,7 +68,7 @@ class Registry:
         """Load a file as a plugin, once, and return its models."""
         path = Path(file).expanduser().resolve()
         if path not in self.files:
-            module = import_file(file)
+            module = self._modules[path] = import_file(file)
             try:
                 added = self._add(module, path.name, is_local=True)
             except (Exception, SystemExit) as error:
@@ -75,6 +76,10 @@ class Registry:
             models = [entry for entry in added if is_model(entry.thing)]
             self.files[path] = [e for e in models if not _is_imported(e.thing, module)] or models
         return self.files[path]
+
+    def module_of(self, file: str | Path) -> ModuleType:
+        self.add_file(file)
+        return self._modules[Path(file).expanduser().resolve()]
 
     def entries(self, kind: Kind) -> list[Entry]:
         """Everything of a kind, by name. Rivals for one name appear as `plugin:name`."""

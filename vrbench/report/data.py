@@ -31,6 +31,7 @@ def render_json(plan: Plan, tables: Sequence[Table]) -> str:
         "models": [
             {
                 "model": table.plan.name,
+                "kpi": next(iter(table.facts.kpis), None),
                 "truth": table.facts.truth,
                 "truth_stderr": None if table.facts.truth is None else table.facts.truth_stderr,
                 "advice": wording.advice(table, plan.settings),

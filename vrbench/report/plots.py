@@ -65,7 +65,7 @@ def heat_label(cell: Cell) -> str:
 def model_panel(table: Table, plan: Plan, look: Styles) -> Panel:
     def draw(figure: Any) -> None:
         left, right = figure.subplots(1, 2)
-        figure.suptitle(_plain(table.plan.name), fontweight="bold")
+        figure.suptitle(plain(table.plan.name), fontweight="bold")
         ranked = [cell for cell in table.cells if cell.rank]
         _ranking(left, ranked, look)
         _convergence(right, ranked, look, plan.settings.norm, table.facts.cost)
@@ -79,14 +79,14 @@ def sweep_panel(sweep: Sweep, look: Styles) -> Panel:
         for name, points in sweep.series.items():
             x, cells = [at for at, _ in points], [cell for _, cell in points]
             y, error = _efficiencies(cells)
-            lines[_plain(name)] = axes.errorbar(x, y, error, ms=4, lw=1.2, **look[name])
+            lines[plain(name)] = axes.errorbar(x, y, error, ms=4, lw=1.2, **look[name])
         if sweep.labels:
-            axes.set_xticks(range(len(sweep.labels)), map(_plain, sweep.labels))
+            axes.set_xticks(range(len(sweep.labels)), map(plain, sweep.labels))
         elif sweep.is_wide:
             axes.set_xscale("log")
         axes.axhline(1, color="0.6", lw=0.8, zorder=0)
-        axes.set(xlabel=_plain(sweep.parameter), ylabel="efficiency against crude", yscale="log")
-        axes.set_title(_plain(sweep.title), fontweight="bold")
+        axes.set(xlabel=plain(sweep.parameter), ylabel="efficiency against crude", yscale="log")
+        axes.set_title(plain(sweep.title), fontweight="bold")
         _legend(axes, lines)
 
     return Panel(max(3.4, 0.8 + 0.2 * len(sweep.series)), draw)
@@ -105,8 +105,8 @@ def heat_panel(tables: Sequence[Table], look: Styles) -> Panel:
                     x, y, heat_label(cell), ha="center", va="center", size=size, weight=weight
                 )
         axes.imshow(colours, aspect="auto", interpolation="none")
-        axes.set_xticks(range(len(columns)), map(_plain, columns), rotation=40, ha="right")
-        axes.set_yticks(range(len(tables)), [_plain(table.plan.name) for table in tables])
+        axes.set_xticks(range(len(columns)), map(plain, columns), rotation=40, ha="right")
+        axes.set_yticks(range(len(tables)), [plain(table.plan.name) for table in tables])
         axes.set_title("Efficiency against crude (bold: ranked first)", fontweight="bold")
 
     return Panel(1.8 + 0.26 * len(tables), draw)
@@ -172,7 +172,7 @@ def _ranking(axes: Any, cells: list[Cell], look: Styles) -> None:
             words = "exact" if cell.rmse == 0 else "crude's error is unknown"
             axes.text(0.98, y, words, ha="right", va="center", transform=axes.get_yaxis_transform())
     axes.axvline(1, color="0.6", lw=0.8, zorder=0)
-    axes.set_yticks(range(len(cells)), [f"{_plain(c.technique)}  #{c.rank}" for c in cells])
+    axes.set_yticks(range(len(cells)), [f"{plain(c.technique)}  #{c.rank}" for c in cells])
     axes.set(xscale="log", xlabel="efficiency against crude, with 95% interval")
     low, high = axes.get_xlim()
     axes.set(xlim=(min(low, 0.09), max(high, 11)), ylim=(max(len(cells), 1) - 0.5, -0.5))
@@ -186,7 +186,7 @@ def _convergence(axes: Any, cells: list[Cell], look: Styles, norm: float, cost: 
         x, y = np.array(detail.seconds), np.array(detail.errors)
         error = (y - detail.errors_low, detail.errors_high - y)
         rate = "" if cell.rate is None else f" (rate {cell.rate:.2f})"
-        lines[_plain(cell.technique) + rate] = axes.errorbar(x, y, error, ms=3.5, ls="", **style)
+        lines[plain(cell.technique) + rate] = axes.errorbar(x, y, error, ms=3.5, ls="", **style)
         if cell.rate is not None and detail.run_cost:
             fitted = cell.lp_error * (x / detail.run_cost) ** -cell.rate
             axes.plot(x, fitted, lw=1, color=style["color"])
@@ -214,6 +214,6 @@ def _legend(axes: Any, lines: dict[str, Any]) -> None:
     axes.legend(lines.values(), lines, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Short enough for a label, and never read as mathematics."""
     return printable(text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}").replace("$", r"\$")

@@ -27,7 +27,7 @@ def sections(plan: Plan, tables: Sequence[Table]) -> list[Section]:
     found = [
         Section(
             table.plan.name,
-            wording.known_value(table),
+            wording.subtitle(table),
             wording.headers(plan.settings),
             [wording.row(cell, plan.settings) for cell in table.cells],
             wording.notes(table),

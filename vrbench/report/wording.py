@@ -37,6 +37,11 @@ def row(cell: Cell, settings: Settings) -> tuple[str, ...]:
     )
 
 
+def subtitle(table: Table) -> str:
+    kpi = f"KPI {table.facts.kpis[0]}; " if table.facts.kpis else ""
+    return kpi + known_value(table)
+
+
 def known_value(table: Table) -> str:
     facts = table.facts
     if facts.fault:

@@ -1,6 +1,6 @@
 """Comparing techniques on models."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -8,7 +8,7 @@ from vrbench.measure.backends import keep_workers
 from vrbench.plan.crossing import cross, listed
 from vrbench.plan.settings import count_jobs, make_settings
 from vrbench.records import Run, Settings
-from vrbench.registry.lookup import is_file
+from vrbench.registry.lookup import is_file, may_load_files
 from vrbench.registry.plugins import Registry, installed
 from vrbench.store.files import Journal
 from vrbench.study.results import Results
@@ -30,6 +30,7 @@ def compare(
     rank_by: str = "asymptotic",
     cost: str | None = None,
     max_evaluations: int | None = None,
+    kpi: str | Sequence[str] | None = None,
     combine: bool = False,
     search_budget: float | None = None,
     plugins: Iterable[str | Path] = (),
@@ -39,9 +40,10 @@ def compare(
 ) -> Results:
     """Run each technique on each model that it applies to, judge the cells and rank them.
 
-    Models and techniques are objects, names, globs or sweeps, and a model may be a `.py` file;
-    None means all. `crude` always runs. Each cell gets `budget` CPU seconds (default 1), or else
-    `runs` runs of size `n`, which makes estimates and verdicts depend on `seed` alone.
+    Models and techniques are objects, names, globs or sweeps, and a model may be a `.py` file
+    or `FILE.py:function`; None means all. A simulation is ranked on the first KPI that `kpi`
+    chooses. `crude` always runs. Each cell gets `budget` CPU seconds (default 1), or else `runs`
+    runs of size `n`, which makes estimates and verdicts depend on `seed` alone.
 
     `cost` says what is scarce: "cpu" (the default), "wall" (the default for a model that waits) or
     "evaluations". With no budget given, a slow model gets a larger one, and under "evaluations" the
@@ -63,6 +65,7 @@ def compare(
         rank_by=rank_by,
         cost=cost,
         max_evaluations=max_evaluations,
+        kpi=kpi,
     )
     count_jobs(jobs)
     models = listed(models)
@@ -78,7 +81,7 @@ def compare(
 def registry_for(models: list[Any], plugins: Iterable[str | Path]) -> Registry:
     """The installed plugins and the files named; files never stay loaded for a later call."""
     paths = [*listed(plugins), *filter(is_file, models)]
-    return Registry(paths) if paths else installed()
+    return Registry(paths) if paths or any(map(may_load_files, models)) else installed()
 
 
 def prepare(

@@ -44,7 +44,9 @@ def _recover(plan: Plan, plugins: Iterable[str]) -> tuple[Registry, Crossing]:
     registry = Registry(plugin_files(plan, plugins))
     codes = {cell.technique: cell.fingerprint for model in plan.models for cell in model.cells}
     try:
-        models = {m.name: resolve_models(registry, m.name)[0].model for m in plan.models}
+        models = {
+            m.name: resolve_models(registry, m.reference or m.name)[0].model for m in plan.models
+        }
         techniques = {name: resolve_techniques(registry, name)[0] for name in codes}
     except UsageError as error:
         raise UsageError(

@@ -22,8 +22,7 @@ def has_changed(things: Sequence[str]) -> UsageError:
     )
 
 
-def shares_rng(plan: Plan) -> bool:
-    """Whether it is from when a simulation's plain replications drew from one generator in turn."""
+def is_first_release(plan: Plan) -> bool:
     return any(is_first_edition(model.fingerprint) for model in plan.models)
 
 
@@ -51,7 +50,7 @@ def _change(then: Facts, now: Facts) -> str:
 def _repeatable(stored: Run, then: Facts, now: Facts, schedule: Schedule) -> Round:
     """The first stored round, with those slices whose first run a seed should bring back."""
     first = next(iter(stored.rounds(now.model, "main").values()), Round(now.model, "main", 0, ()))
-    is_old = shares_rng(stored.plan)  # from when no seed governed the generators that last
+    is_old = is_first_release(stored.plan)  # from when no seed governed the generators that last
     if not now.is_seeded or (
         is_old and (now.global_rng or schedule.courier.admitted[now.model].lasting)
     ):

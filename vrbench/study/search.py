@@ -37,7 +37,7 @@ class Search:
 
     registry: Registry
     named: Named
-    settings: Settings  # only the seed, the timeout and the norm matter
+    settings: Settings  # only the seed, the timeout, the norm and the KPI matter
     jobs: int | None = None
     executor: Any = None
     courier: Courier | None = None  # with one, the model is looked at once for all trials
@@ -49,7 +49,9 @@ class Search:
         self._trials += 1
         seed = int(generator(self.settings.seed, "search", self._trials).integers(2**62))
         timeout, norm = self.settings.timeout, self.settings.norm
-        settings = make_settings(seed=seed, timeout=timeout, norm=norm, **effort)
+        settings = make_settings(
+            seed=seed, timeout=timeout, norm=norm, kpi=self.settings.kpi, **effort
+        )
         pool = choose_techniques(self.registry, [BASELINE, *techniques])
         crossing = cross_chosen(self.registry, {self.named.name: self.named}, pool, settings)
         session = Session(self.registry, crossing, Run(crossing.plan), observed=False)

@@ -21,7 +21,7 @@ from vrbench.registry.plugins import Registry
 from vrbench.store.files import Journal
 from vrbench.study.progress import Advance, progress_bar
 from vrbench.study.results import Results
-from vrbench.study.sameness import refuse_changes, shares_rng
+from vrbench.study.sameness import is_first_release, refuse_changes
 
 
 def courier_for(registry: Registry, techniques: Iterable[Technique], executor: Any) -> Courier:
@@ -73,7 +73,7 @@ class Session:
 
     def _hire_courier(self, executor: Any) -> Courier:
         courier = courier_for(self.registry, self.crossing.techniques.values(), executor)
-        courier.shares_rng = shares_rng(self.run.plan)
+        courier.is_first_release = is_first_release(self.run.plan)
         settings = self.run.plan.settings
         if settings.cost == "evaluations" or settings.max_evaluations:
             courier.thrift = Thrift(settings.max_evaluations)

@@ -1,143 +1,278 @@
 """Ordinary simulation code as a model.
 
 Glynn notes that a simulation's own inputs offer both controls and synchronisation. To get at them
-without touching the code, a technique's runs hand it a `generator` that draws from the technique's
-streams by the inversion formulas of `laws`, one stream for each of the call `sites` that a short
-`discovery` finds. `supply` buffers the draws, and `controls` sums them.
+without touching the code, a technique's runs are made under `vrbench.capture`, so that they draw
+from the technique's streams. `sums`, `windows` and `queues` make controls of those.
+
+A replication whose response is NaN is replaced by an independent one. That leaves every response
+with the law that it has where it is defined, so no technique need know.
 """
 
-import inspect
-import reprlib
-from collections.abc import Iterator
-from contextvars import ContextVar
-from functools import cached_property
-from itertools import repeat
-from typing import Any, Self
+from collections.abc import Callable, Collection, Iterator, Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from vrbench.errors import ShapeError
+from vrbench.capture.capturing import capturing
+from vrbench.capture.discovery import Layout, discover
+from vrbench.capture.numpy_generator import given
+from vrbench.capture.patching import Namespace
+from vrbench.capture.replication import Replication
+from vrbench.capture.sites import Sites
+from vrbench.capture.supply import Tape, rows, seeds, successors
 from vrbench.interface.functions import FunctionModel
-from vrbench.interface.models import checked
-from vrbench.interface.simulation.controls import choose
-from vrbench.interface.simulation.discovery import Stream, discover
-from vrbench.interface.simulation.generator import InvertingGenerator, Opener
-from vrbench.interface.simulation.sites import Sites
-from vrbench.interface.simulation.supply import Tape, rows, seeds
+from vrbench.interface.models import checked, derive
+from vrbench.interface.simulation import kpis, sums
+from vrbench.interface.simulation.calling import SEEDS, Calling, calling
+from vrbench.interface.simulation.conditions import conditions
+from vrbench.interface.simulation.queues import Queues
+from vrbench.interface.simulation.windows import Windows
 from vrbench.kit.compiled import Array
-from vrbench.kit.moments import blocks
+from vrbench.kit.moments import Estimand, blocks
 from vrbench.kit.seeds import fresh_generators
 from vrbench.kit.streams import Streams
 
 _LONGEST_LEAD = 512
+_MOST_MISSING_AT_FIRST, _MOST_MISSING = 200, 20_000  # in a row: before any had a value, and after
 
-# True while continuing a stored run whose replications drew, one after another, from one generator.
-SHARES_RNG = ContextVar("shares_rng", default=False)
+Controls = Callable[[Streams, Array], Array]  # also from how many draws each stream gave each row
+
+
+@dataclass
+class _Learnt:
+    """What this process has found out about a simulation."""
+
+    layouts: dict[bool, Layout] = field(default_factory=dict)  # by `is_first_release`
+    windows: Windows | None = None
+    queues: Queues | None = None
+    names: list[str] = field(default_factory=list)  # of the KPIs in the first replication
+    has_had_value: bool = False
 
 
 class Simulation(FunctionModel):
-    """One replication of code that draws from a `numpy.random.Generator`."""
+    """One replication of code that draws random numbers."""
 
-    argument = "rng"
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        name: str | None,
+        truth: Any,
+        estimand: Estimand | None,
+        own: Collection[str] = (),
+    ) -> None:
+        """Parameters that are the model's `own` are never given a generator."""
+        super().__init__(function, name, truth, estimand, calling(function, own).defaults)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Plain sampling, by NumPy's own generator: a new one for each replication.
-
-        So it is under every technique. A shared one would never advance if the code only copied it.
-        """
-        rngs = repeat(rng, n) if SHARES_RNG.get() else fresh_generators(rng, n)
-        return self._checked([self.function(each, **self.parameters) for each in rngs])
+        """Plain sampling, with nothing captured."""
+        responses = self._first_kpi(self._sample_kpis(n, rng))
+        return self._completed(responses, lambda count: self._sample_kpis(count, rng))
 
     @property
     def streams(self) -> tuple[str, ...]:
         """Never empty, so that techniques can share columns out among them."""
-        return tuple(stream.name for stream in self._found) or ("unused",)
+        return tuple(stream.name for stream in self._layout.streams) or ("unused",)
 
     @property
     def lead(self) -> int:
         """Enough columns, dealt to the streams in turn, for the busiest one's typical run."""
-        busiest = max((stream.typical for stream in self._found), default=0)
-        return min(busiest * len(self._found), _LONGEST_LEAD)
+        streams = self._layout.streams
+        return min(max((each.typical for each in streams), default=0) * len(streams), _LONGEST_LEAD)
 
     def simulate(self, streams: Streams) -> Array:
-        return np.concatenate([self._run(block)[0] for block in self._blocks(streams)])
+        return self._controlled((), streams)[0]
 
     @property
     def control_means(self) -> Array:
-        return np.zeros(sum(len(sums.ends) for sums in choose(self._found)))
+        return np.zeros(sum(len(each.ends) for each in sums.choose(self._layout.streams)))
 
     def controlled(self, streams: Streams) -> tuple[Array, Array]:
-        chosen, responses, sums = choose(self._found), [], []
-        for block in self._blocks(streams):
-            outputs, used = self._run(block)
-            responses.append(outputs)
-            columns = [each.of(block, used[:, each.stream]) for each in chosen]
-            sums.append(np.hstack([np.empty((block.n, 0)), *columns]))
-        return np.concatenate(responses), np.concatenate(sums)
+        return self._controlled(sums.choose(self._layout.streams), streams)
+
+    def window_controls(self) -> Any:
+        """This model, with the sums of each stream over windows of the run as its controls."""
+        return self._with_controls([self._windows])
+
+    def queue_controls(self) -> Any:
+        """This model, with the waits in some queues that its streams might make, and the sums."""
+        has_queues = len(self._queues.groups) > 0
+        return self._with_controls([self._queues, self._windows]) if has_queues else None
+
+    def __getstate__(self) -> dict[str, Any]:
+        """What was learnt holds for one process, and for these parameters."""
+        return {k: v for k, v in vars(self).items() if k not in ("_learnt", "_calling")}
+
+    # Responses.
+
+    def _sample_kpis(self, n: int, rng: np.random.Generator) -> Array:
+        """A column for each KPI, with NaN where a replication has none."""
+        return self._table(self._plain_outputs(n, rng))
+
+    def _simulate_kpis(self, streams: Streams, controls: Sequence[Controls]) -> tuple[Array, Array]:
+        """The same on streams, and the controls."""
+        tables, columns = [], []
+        with self._capturing():
+            for block in self._blocks(streams):
+                outputs, used = self._outputs_on(block, block, self._layout)
+                tables.append(self._table(outputs))
+                made = [each(block, used) for each in controls]
+                columns.append(np.hstack([np.empty((block.n, 0)), *made]))
+        return np.concatenate(tables), np.concatenate(columns)
+
+    def _controlled(self, controls: Sequence[Controls], streams: Streams) -> tuple[Array, Array]:
+        table, columns = self._simulate_kpis(streams, controls)
+        responses = self._first_kpi(table)
+        for row in self._missing(responses):
+            again = successors(rows(streams, row, row + 1))
+            responses[row] = self._defined(lambda: self._simulate_kpis(next(again), ())[0])  # noqa: B023
+        return responses, columns
+
+    def _completed(self, responses: Array, more: Callable[[int], Array]) -> Array:
+        for row in self._missing(responses):
+            responses[row] = self._defined(partial(more, 1))
+        return responses
+
+    def _missing(self, responses: Array) -> list[int]:
+        """Under an estimand a NaN is an error, for the model says itself what to average."""
+        if self.estimand:
+            return []
+        missing: list[int] = np.flatnonzero(np.isnan(responses)).tolist()
+        self._learnt.has_had_value |= len(missing) < len(responses)
+        return missing
+
+    def _defined(self, replicate: Callable[[], Array]) -> float:
+        most = _MOST_MISSING if self._learnt.has_had_value else _MOST_MISSING_AT_FIRST
+        for _ in range(most):
+            conditions().on_missing()
+            response = float(replicate()[0, 0])
+            if not np.isnan(response):
+                self._learnt.has_had_value = True
+                return response
+        raise FloatingPointError(f"the response was NaN in {most:,} replications in a row")
+
+    def _first_kpi(self, table: Array) -> Array:
+        return table if self.estimand else table[:, 0]
+
+    def _table(self, outputs: list[Any]) -> Array:
+        name = self.__vrbench__.name
+        found = None if self.estimand or not outputs else kpis.kpis_of(outputs[0])
+        if found:
+            return kpis.table(name, outputs, self._kpis(found))
+        try:
+            values = checked(self, outputs, len(outputs))
+        except ValueError:
+            raise kpis.complaint(name, outputs, bool(self.estimand)) from None
+        return values if self.estimand else values[:, None]
+
+    def _kpis(self, found: Collection[str]) -> tuple[str, ...]:
+        """Those that the job names; or else those of the first replication that is seen."""
+        asked, learnt = conditions(), self._learnt
+        learnt.names = learnt.names or list(found)
+        return asked.kpis or kpis.select(self.__vrbench__.name, asked.patterns, learnt.names)
+
+    # Calling the function.
 
     @cached_property
-    def _found(self) -> tuple[Stream, ...]:
-        return discover(self._replicate)
+    def _calling(self) -> Calling:
+        return calling(self.function, self.__vrbench__.defaults)
+
+    def _plain_outputs(self, n: int, rng: np.random.Generator) -> list[Any]:
+        """Each gets a generator of its own: a shared one never advances if the code copies it."""
+        how, function, parameters = self._calling, self.function, self.parameters
+        if conditions().is_first_release:
+            return [function(rng, **parameters) for _ in range(n)]
+        if how.first == how.rng != "" and not how.seed:  # the usual case is spelt out, for speed
+            return [function(each, **parameters) for each in fresh_generators(rng, n)]
+        rngs = fresh_generators(rng, n) if how.rng else [None] * n
+        return list(map(self._call, rngs, rng.integers(SEEDS, size=n).tolist()))
+
+    def _call(self, rng: np.random.Generator | None, seed: int) -> Any:
+        if conditions().is_first_release:
+            return self.function(rng, **self.parameters)
+        how = self._calling
+        named = {name: value for name, value in ((how.rng, rng), (how.seed, seed)) if name}
+        first = [named.pop(how.first)] if how.first else []
+        return self.function(*first, **named, **self.parameters)
+
+    def _replicate(self, seed: Any, integer: int, replication: Replication) -> Any:
+        """A function that is handed no generator is spared the cost of making one."""
+        has_rng = self._calling.rng or conditions().is_first_release
+        rng = given(replication, np.random.SFC64(seed)) if has_rng else None
+        with replication:
+            return self._call(rng, integer)
+
+    # Capture.
 
     @cached_property
-    def _sites(self) -> Sites:
-        return Sites(getattr(self.function, "__code__", self._replicate.__code__))
+    def _learnt(self) -> _Learnt:
+        return _Learnt()
 
-    def _at(self, /, **parameters: Any) -> Self:
-        other = super()._at(**parameters)
-        vars(other).pop("_found", None)
-        return other
+    @property
+    def _has_layout(self) -> bool:
+        return conditions().is_first_release in self._learnt.layouts
+
+    @property
+    def _layout(self) -> Layout:
+        is_old, layouts = conditions().is_first_release, self._learnt.layouts
+        if is_old not in layouts:
+            sites = Sites(getattr(self.function, "__code__", Simulation._call.__code__))
+            layouts[is_old] = discover(self._replicate, sites, None if is_old else self._scope)
+        return layouts[is_old]
+
+    @property
+    def _scope(self) -> Namespace:
+        return getattr(self.function, "__globals__", {})
+
+    def _capturing(self) -> AbstractContextManager[None]:
+        return capturing(self._scope) if self._layout.permits.fresh else nullcontext()
 
     def _blocks(self, streams: Streams) -> Iterator[Streams]:
         start = 0
-        for size in blocks(streams.n, sum(stream.width for stream in self._found)):
+        for size in blocks(streams.n, sum(stream.width for stream in self._layout.streams)):
             yield rows(streams, start, start + size)
             start += size
 
-    def _run(self, streams: Streams) -> tuple[Array, Array]:
-        """The responses, and how many draws each replication took from each stream."""
-        tapes = {
-            each.source: Tape(streams, i, each.law.base, each.width)
-            for i, each in enumerate(self._found)
-        }
+    def _outputs_on(
+        self, streams: Streams, others: Streams, layout: Layout
+    ) -> tuple[list[Any], Array]:
+        """With seeds from `others` for all else; and how many draws each took from each stream."""
+        tapes = [Tape(streams, i, each.width) for i, each in enumerate(layout.streams)]
         outputs, used = [], []
-        for row, seed in enumerate(seeds(streams)):
-            cursors = {source: tape.cursor(row) for source, tape in tapes.items()}
-            outputs.append(self._replicate(seed, cursors.get))
-            used.append([cursor.used for cursor in cursors.values()])
-        return self._checked(outputs), np.array(used)
+        integers = ((others.keys ^ others.flips) % np.uint64(SEEDS)).tolist()
+        for row, seed in enumerate(seeds(others)):
+            cursors = [tape.cursor(row) for tape in tapes]
+            replication = Replication(seed, layout.sites, layout.permits, layout.feeds(cursors))
+            outputs.append(self._replicate(seed, integers[row], replication))
+            used.append([cursor.used for cursor in cursors])
+        return outputs, np.array(used, dtype=np.int64)
 
-    def _replicate(self, seed: Any, open_stream: Opener) -> Any:
-        rng = InvertingGenerator(np.random.SFC64(seed), open_stream, self._sites)
-        return self.function(rng, **self.parameters)
+    # Controls.
 
-    def _checked(self, outputs: list[Any]) -> Array:
-        try:
-            return checked(self, outputs, len(outputs))
-        except ValueError:
-            raise ShapeError(self._complaint(outputs)) from None
+    @property
+    def _windows(self) -> Windows:
+        self._learnt.windows = self._learnt.windows or Windows(self._layout.streams)
+        return self._learnt.windows
 
-    def _complaint(self, outputs: list[Any]) -> str:
-        shape = _shape(outputs[0]) if self.estimand else ()
-        fits = shape is not None and len(shape) < 2
-        odd = next((each for each in outputs if not fits or _shape(each) != shape), outputs[0])
-        found, wanted, advice = reprlib.repr(odd), "one number", ""
-        if self.estimand:
-            wanted = "equally many numbers"
-        elif odd is None:
-            advice = " Is a `return` missing?"
-        elif inspect.isgenerator(odd):
-            found, advice = "a generator", " Decorate the function that runs it, as `env.run` does."
-        elif _shape(odd):
-            advice = " Return one of them, or combine their means with `estimand=`."
-        name = self.__vrbench__.name
-        return f"model {name!r} returned {found}; expected {wanted} for each replication.{advice}"
+    @property
+    def _queues(self) -> Queues:
+        self._learnt.queues = self._learnt.queues or Queues(self._layout.streams)
+        return self._learnt.queues
 
+    def _with_controls(self, controls: Sequence[Windows | Queues]) -> Any:
+        groups = self._groups(controls)
+        return derive(
+            self,
+            simulate=self.simulate,
+            controlled=partial(self._controlled, controls),
+            control_means=np.zeros(len(groups)),
+            control_groups=groups,
+        )
 
-def _shape(output: Any) -> tuple[int, ...] | None:
-    """The shape of an array of real numbers; None for anything else."""
-    try:
-        values = np.asarray(output)
-    except ValueError:
-        return None
-    return values.shape if values.dtype.kind in "biuf" else None
+    @staticmethod
+    def _groups(controls: Sequence[Windows | Queues]) -> tuple[int, ...]:
+        """A label for each control, which no two kinds share."""
+        kinds = len(controls)
+        return tuple(int(g) * kinds + k for k, each in enumerate(controls) for g in each.groups)

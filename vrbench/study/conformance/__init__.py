@@ -12,6 +12,7 @@ from vrbench.names import parse, split
 from vrbench.plan.crossing import listed
 from vrbench.registry.lookup import Named, is_file, is_ready, resolve_models, resolve_techniques
 from vrbench.registry.plugins import Entry, Registry
+from vrbench.registry.references import is_reference
 from vrbench.study.comparison import registry_for
 from vrbench.study.conformance.models import check_model
 from vrbench.study.conformance.properties import Outcome
@@ -47,7 +48,7 @@ def _subjects(registry: Registry, target: Any) -> list[Any]:
         return _expand(registry, entries)
     if isinstance(target, Technique):
         return [target]
-    if not isinstance(target, str | Path):
+    if not isinstance(target, str | Path) or is_reference(registry, str(target).partition("[")[0]):
         return resolve_models(registry, target)
     name = Path(target).name if is_file(target) else str(target)
     if why := next((v for k, v in registry.broken.items() if _same(k, name)), None):

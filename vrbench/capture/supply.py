@@ -1,12 +1,13 @@
 """Where a replication's draws come from: buffered streams, and a seed for everything else."""
 
+import itertools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from operator import length_hint
 from typing import Any
 
 import numpy as np
 
-from vrbench.interface.simulation.laws import Transform
 from vrbench.kit.compiled import Array
 from vrbench.kit.seeds import Seed
 from vrbench.kit.streams import Streams
@@ -21,39 +22,47 @@ def rows(streams: Streams, start: int, stop: int) -> Streams:
     return Streams(first, streams.keys[start:stop], streams.flips[start:stop], streams.names)
 
 
+def successors(streams: Streams) -> Iterator[Streams]:
+    """Endless replacements for these replications: independent of them, but fixed by their rows."""
+    nameless = streams._replace(first=streams.first[:0], names=np.zeros(1, np.uint64))
+    for attempt in itertools.count():
+        yield Streams.from_uniforms((), nameless.block(0, attempt, 1))._replace(names=streams.names)
+
+
 class Cursor:
     """One replication's place in one stream. Every value is handed out once, and in order.
 
-    `window` holds the first values, and `read(start, count)` gives later ones. The next single
-    value is `pending.pop() if pending else refill()`, which callers spell out to save a call.
+    `window` holds the first values, and `read(start, count)` gives later ones. `values` gives
+    them singly, and runs no Python code until a list of those that are pending runs out.
     """
 
-    __slots__ = ("_fetched", "_origin", "_read", "_window", "pending")
+    __slots__ = ("_fetched", "_origin", "_pending", "_read", "_unread", "_window", "values")
 
     def __init__(self, window: Array, read: Callable[[int, int], Array]) -> None:
         self._window, self._read = window, read
-        self._origin = self._fetched = 0  # the places of the window's start and of `pending`'s end
-        self.pending: list[float] = []
+        self._origin = self._fetched = 0  # the places of the window's start and of `_pending`'s end
+        self._pending: list[float] = []
+        self._unread: Iterator[float] = iter(self._pending)
+        self.values = itertools.chain.from_iterable(iter(self._refill, None))
 
     @property
     def used(self) -> int:
-        return self._fetched - len(self.pending)
+        return self._fetched - length_hint(self._unread)
 
     def shaped(self, shape: tuple[int, ...]) -> Any:
         """The next values as an array; a float if it would have no axes."""
-        if shape:
-            return self._take(math.prod(shape)).reshape(shape)
-        return self.pending.pop() if self.pending else self.refill()
+        return self._take(math.prod(shape)).reshape(shape) if shape else next(self.values)
 
-    def refill(self) -> float:
-        """Move some values to `pending`, and return the first."""
+    def _refill(self) -> Iterator[float]:
         ahead = self._origin + len(self._window) - self._fetched
-        self.pending = self._take(min(ahead or 1, _MOST_PENDING))[::-1].tolist()
-        return float(self.pending.pop())
+        self._pending = self._take(min(ahead or 1, _MOST_PENDING)).tolist()
+        unread = self._unread = iter(self._pending)
+        return unread
 
     def _take(self, count: int) -> Array:
         start = self.used
-        self.pending, self._fetched = [], start + count
+        self._pending.clear()
+        self._fetched = start + count
         if self._fetched > self._origin + len(self._window):
             self._window = self._read(start, max(count, min(start + 16, _WIDEST_WINDOW)))
             self._origin = start
@@ -61,16 +70,16 @@ class Cursor:
 
 
 class Tape:
-    """One stream of a block of replications, with its first `width` values transformed at once."""
+    """One stream of a block of replications, with its first `width` uniforms made at once."""
 
-    def __init__(self, streams: Streams, stream: int, base: Transform, width: int) -> None:
-        self._streams, self._stream, self._base = streams, stream, base
-        self._heads = np.ascontiguousarray(base(streams.block(stream, 0, width)))
+    def __init__(self, streams: Streams, stream: int, width: int) -> None:
+        self._streams, self._stream = streams, stream
+        self._heads = np.ascontiguousarray(streams.block(stream, 0, width))
 
     def cursor(self, row: int) -> Cursor:
         def read(start: int, count: int) -> Array:
             alone = rows(self._streams, row, row + 1)
-            return self._base(alone.block(self._stream, start, count)[0])
+            return np.asarray(alone.block(self._stream, start, count)[0])
 
         return Cursor(self._heads[row], read)
 

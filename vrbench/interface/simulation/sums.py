@@ -1,4 +1,4 @@
-"""Controls from a simulation's inputs: for each stream, the sum of the scores of its draws.
+"""A few controls, for a plain regression: for each stream, the sum of the scores of its draws.
 
 Whether a draw is made cannot depend on its value, so by Wald's identity each sum has mean zero,
 however the run stops. Scores are functions of the uniforms alone, so neither changing parameters
@@ -7,12 +7,12 @@ input has little time left in which to act.
 """
 
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 
-from vrbench.interface.simulation.discovery import Stream
-from vrbench.interface.simulation.laws import Transform
+from vrbench.capture.discovery import Stream
+from vrbench.capture.laws import Transform
 from vrbench.kit.compiled import Array
 from vrbench.kit.moments import blocks
 from vrbench.kit.streams import Streams
@@ -24,15 +24,17 @@ _MOST_WITH_TAPERS = 4
 _SHORTEST_TAPER = 4
 
 
-class Sums(NamedTuple):
+@dataclass(frozen=True)
+class Sums:
     """The controls of one stream. Their weights are 1 - (draw / end)^3, down to zero."""
 
     stream: int
     score: Transform
     ends: tuple[float, ...]
 
-    def of(self, streams: Streams, counts: Array) -> Array:
-        """Shape (n, len(ends)), given how many draws each replication took from the stream."""
+    def __call__(self, streams: Streams, used: Array) -> Array:
+        """Shape (n, len(ends)), given how many draws each replication took from each stream."""
+        counts = used[:, self.stream]
         total, start = np.zeros((len(self.ends), streams.n)), 0
         for size in blocks(int(counts.max()), streams.n):
             draws = np.arange(start, start + size)

@@ -1,9 +1,13 @@
-"""The distributions of `numpy.random.Generator` that are drawn by inversion, as a table.
+"""The distributions that are drawn by inversion, as tables: NumPy's, and those of `random`.
 
 Each formula serves numbers and arrays alike, and increases with the uniform behind it.
 """
 
+import inspect
+import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,45 +15,81 @@ from scipy import special
 from scipy.special import cython_special
 
 from vrbench.kit.compiled import Array, jit
-from vrbench.kit.normal import normal_quantile as _normal
+from vrbench.kit.normal import normal_quantile
 
-Transform = Callable[[Array], Array]
+Transform = Callable[[Any], Any]  # of a number or an array
+Setting = tuple[float, ...]  # the values of a law's parameters, in order
+Shape = tuple[int, ...]
 
 _WIDEST = 1e4  # the variance of a count beyond which a search takes too long
+SCALARS = frozenset({float, int, np.float64, np.int64})
 
 
-class Law(NamedTuple):
-    """How one method of the generator turns a uniform into a draw.
+@dataclass(frozen=True, eq=False)
+class Law:
+    """How one method of a generator turns a uniform into a draw.
 
-    `base` is the part that no parameter touches, and so is done for whole blocks in advance. `at`
-    takes the method's parameters, under NumPy's names. It returns whether inversion is sound there,
-    and the function that finishes a base value. Elsewhere NumPy's own method draws, or objects.
-    `score` has mean zero and finite variance, and is shaped like a draw; controls are its sums.
+    `base` is the part that no parameter touches. `at` takes the method's parameters, under their
+    own names. It returns whether inversion is sound there, and the function that finishes a base
+    value. Elsewhere the generator's own method draws, or objects. `score` has mean zero and finite
+    variance, and is shaped like a draw; controls are its sums.
     """
 
     base: Transform
     score: Transform
-    at: Callable[..., tuple[Any, Callable[[Any], Any]]]
+    at: Callable[..., tuple[Any, Transform]]
     kind: type = float
+    name: str = ""
 
-    @property
-    def parameters(self) -> tuple[str, ...]:
-        return self.at.__code__.co_varnames[: self.at.__code__.co_argcount]
+    @cached_property
+    def parameters(self) -> dict[str, Any]:
+        """Each with its default."""
+        return {k: v.default for k, v in inspect.signature(self.at).parameters.items()}
+
+    def quantile(self, u: Array, setting: Setting) -> Array:
+        return np.asarray(self.at(*setting)[1](self.base(u)), dtype=np.float64)
 
 
-def _uniform(u: Array) -> Array:
+class PlainCall(NamedTuple):
+    """A call of a method, with numbers for parameters, that is surely sound."""
+
+    finish: Transform
+    setting: Setting
+    shape: Shape | None
+
+
+@lru_cache(maxsize=1024, typed=True)
+def plain_call(law: Law, /, *args: Any, size: Any = None, **named: Any) -> PlainCall | None:
+    """Raises TypeError for arrays, and for a call to which the generator will object."""
+    if len(args) == len(law.parameters) + 1 and size is None:
+        args, size = args[:-1], args[-1]
+    if not SCALARS.issuperset(map(type, (*args, *named.values()))):
+        return None
+    shape = size if size is None or type(size) is tuple else (size,)
+    if shape and not all(type(length) is int and length > 0 for length in shape):
+        return None
+    sound, finish = law.at(*args, **named)
+    given = law.parameters | dict(zip(law.parameters, args, strict=False)) | named
+    return PlainCall(finish, tuple(given.values()), shape) if sound else None
+
+
+def _uniform(u: Any) -> Any:
     return u
 
 
-def _exponential(u: Array) -> Array:
-    return -np.log(1 - u)
+def _exponential(u: Any) -> Any:
+    return -math.log(1 - u) if type(u) is float else -np.log(1 - u)
+
+
+def _normal(u: Any) -> Any:
+    return cython_special.ndtri(u) if type(u) is float else normal_quantile(u)
 
 
 def _flat(u: Array) -> Array:
     return u - 0.5
 
 
-def _skewed(u: Array) -> Array:
+def _skewed(u: Any) -> Any:
     return _exponential(u) - 1
 
 
@@ -132,11 +172,17 @@ def _binomial(n: Any, p: Any) -> tuple[Any, Callable[[Any], Any]]:
         odds = rare / (1 - rare)
         return abs(likely * n - _count(abs(likely - u), n * odds, -odds))
 
+    if type(n) is int and n == 1 and type(p) is float:  # a coin needs no search
+        return 0 <= p <= 1, lambda u: u > 1 - p
     whole = (n >= 0) & (n < 2**53) & (n % 1 == 0)
     return whole & (p >= 0) & (p <= 1) & (n * p * (1 - p) < _WIDEST), quantile
 
 
-LAWS = {
+def _named(laws: dict[str, Law]) -> dict[str, Law]:
+    return {name: replace(law, name=name) for name, law in laws.items()}
+
+
+_NUMPY = {
     "random": Law(_uniform, _flat, lambda: (True, _same)),
     "standard_exponential": Law(_exponential, _skewed, lambda: (True, _same)),
     "standard_normal": Law(_normal, _normal, lambda: (True, _same)),
@@ -199,3 +245,33 @@ LAWS = {
     ),
     "integers": Law(_uniform, _flat, lambda: (True, _same)),  # the generator scales these itself
 }
+NUMPY_LAWS = _named(_NUMPY)
+
+
+def _like(method: str, at: Callable[..., tuple[Any, Transform]]) -> Law:
+    return replace(_NUMPY[method], at=at)
+
+
+def _python_triangular(low: Any = 0.0, high: Any = 1.0, mode: Any = None) -> tuple[Any, Transform]:
+    return _triangular(low, (low + high) / 2 if mode is None else mode, high)
+
+
+_PYTHON_NORMAL = _like("normal", lambda mu=0.0, sigma=1.0: _NUMPY["normal"].at(mu, sigma))
+PYTHON_LAWS = _named(
+    {
+        "random": _NUMPY["random"],
+        "uniform": _like("uniform", lambda a, b: _NUMPY["uniform"].at(a, b)),
+        "triangular": _like("triangular", _python_triangular),
+        "expovariate": _like("exponential", lambda lambd=1.0: (lambd > 0, lambda e: e / lambd)),
+        "gauss": _PYTHON_NORMAL,
+        "normalvariate": _PYTHON_NORMAL,
+        "lognormvariate": _like("lognormal", lambda mu, sigma: _NUMPY["lognormal"].at(mu, sigma)),
+        "gammavariate": _like("gamma", lambda alpha, beta: _gamma(alpha, beta)),
+        "betavariate": _like("beta", lambda alpha, beta: _NUMPY["beta"].at(alpha, beta)),
+        "paretovariate": _like("pareto", lambda alpha: (alpha > 0.1, lambda e: np.exp(e / alpha))),
+        "weibullvariate": _like(
+            "weibull",
+            lambda alpha, beta: (alpha > 0 and _moderate(beta), lambda e: alpha * e ** (1 / beta)),
+        ),
+    }
+)

@@ -8,14 +8,17 @@ the simulation itself end the chain. Any rule would be correct; this one keeps l
 
 import dis
 import inspect
+import os
+import random
 from functools import lru_cache
 from itertools import pairwise
-from types import CodeType
-from typing import Any, NamedTuple
+from types import CodeType, FrameType
+from typing import NamedTuple
 
 _RESUMABLE = inspect.CO_GENERATOR | inspect.CO_COROUTINE | inspect.CO_ASYNC_GENERATOR
 _LOADS = {name for name in dis.opname if name.startswith("LOAD_")} - {"LOAD_CONST", "LOAD_CLOSURE"}
 _MOST_CALLERS = 4096  # remembered for one site; only code compiled on the fly has more
+_STAND_INS = os.path.dirname(__file__) + os.sep
 
 
 class Call(NamedTuple):
@@ -45,18 +48,38 @@ class Site:
             codes[0] == entry or codes[0] in codes[1:] or not _returns_a_value(codes[0])
         )
 
-    def called_from(self, code: CodeType, offset: int) -> "Site":
-        """The longer chain, which is remembered under the call's address, `id(code) + offset`."""
+    def at(self, frame: FrameType | None) -> "Site":
+        """The whole chain, for a call of this method that the frame is making."""
+        site = self
+        while frame:
+            site = site.callers.get(id(frame.f_code) + frame.f_lasti) or site._step(frame)
+            if site.is_final:
+                break
+            frame = frame.f_back
+        return site
+
+    def _step(self, frame: FrameType) -> "Site":
+        """The chain with one more caller, which is remembered under the address of its call."""
+        code, offset = frame.f_code, frame.f_lasti
+        site = self._called_from(code, offset)
+        if len(self.callers) < _MOST_CALLERS:
+            self.callers[id(code) + offset] = site
+        return site
+
+    def _called_from(self, code: CodeType, offset: int) -> "Site":
+        """Our stand-ins are no part of a chain, and `random`'s own functions only rename it."""
+        if code.co_filename.startswith(_STAND_INS):
+            return self
+        if code.co_filename == random.__file__:
+            name = code.co_name if code.co_name.isalpha() else self.name
+            return Site(name, self.entry, self.path, self.codes)
         steps = _instructions(code)
         end = _end([step for step in steps if step.offset <= offset][-1])
         loads = (step for step in steps if step.opname in _LOADS and step.argval == self.name)
         mentions = {_end(step) for step in loads if _end(step) <= end}
         caller = "" if code == self.entry else code.co_name
         call = Call(caller, self.name, len(mentions), (code.co_qualname, *end))
-        site = Site(code.co_name, self.entry, (call, *self.path), (code, *self.codes))
-        if len(self.callers) < _MOST_CALLERS:
-            self.callers[id(code) + offset] = site
-        return site
+        return Site(code.co_name, self.entry, (call, *self.path), (code, *self.codes))
 
 
 class Sites(dict[str, Site]):
@@ -67,9 +90,6 @@ class Sites(dict[str, Site]):
 
     def __missing__(self, method: str) -> Site:
         return self.setdefault(method, Site(method, self.entry))
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Sites, (self.entry,)  # ids mean nothing in another process
 
 
 def spell(path: Path) -> str:

@@ -1,0 +1,71 @@
+"""Controls for simulations that make thousands of draws."""
+
+from typing import Any
+
+import numpy as np
+
+import vrbench as vb
+from vrbench_techniques.controls.needs import Captured
+from vrbench_techniques.controls.observations import OwnControls
+
+_MOST_KEPT = 2**16  # replications, for the fit holds them all
+_SOURCE = "Glynn, Efficiency Improvement Techniques"
+
+
+@vb.statistic(
+    needs=Captured, max_n=_MOST_KEPT, nelson="AI EI", wilson="correlation", source=_SOURCE
+)
+def window_controls(
+    model: Captured, n: int, rng: np.random.Generator, design: vb.Design
+) -> vb.Estimate:
+    """Use each stream's draws, summed over windows of the run, as controls.
+
+    A day with long services in its busy hours has long waits. Each stream gives its sums in 16
+    windows, whose means are zero. Their coefficients are taken to vary smoothly over the run, and
+    streams that explain nothing are dropped, so that a few hundred replications fit them well.
+    Each replication is adjusted with coefficients from others, which leaves no bias.
+
+    It gains 2 to 5 on a typical queueing model, and much less in runs of under 64.
+    """
+    return _estimate(model.window_controls(), n, rng, design)
+
+
+@vb.statistic(
+    needs=Captured, max_n=_MOST_KEPT, nelson="AI EI", wilson="correlation", source=_SOURCE
+)
+def queue_controls(
+    model: Captured, n: int, rng: np.random.Generator, design: vb.Design
+) -> vb.Estimate:
+    """Use the waits of simple queues, run on the simulation's own draws, as controls.
+
+    For pairs of streams, read as gaps A and services S at c servers, Lindley's recursion
+    W' = max(W + S / c - A, 0) gives a mean wait. Its expectation comes from compiled replications,
+    whose cost and error are counted. The fit, which also has the sums of `window-controls`, finds
+    the pairs that matter.
+
+    It gains 10 to 100 where customers pass in order through busy stations. Where arrivals are
+    thinned, or routes are many, it is `window-controls` at a slightly higher cost.
+    """
+    controlled = model.queue_controls()
+    if controlled is None:
+        raise vb.NotApplicable(
+            "no two of the model's streams could be the gaps and services of a queue"
+        )
+    return _estimate(controlled, n, rng, design)
+
+
+def _estimate(model: Any, n: int, rng: np.random.Generator, design: vb.Design) -> vb.Estimate:
+    """An answer g(mu) is adjusted through its linear part."""
+    if not design.independent:
+        raise vb.NotApplicable("its fit needs independent observations, which this design lacks")
+    source = OwnControls(model)
+    if not source.q:
+        return design.estimate(model, n, rng)
+    rows = np.concatenate([*design.units(model, n, rng, source)])
+    outputs, controls = np.hsplit(rows, [-source.q])
+    responses = outputs[:, 0]
+    if source.estimand:
+        moments = vb.Moments().add(outputs)
+        slope = moments.gradient(source.estimand)
+        responses = source.estimand(moments.mean) + (outputs - moments.mean) @ slope
+    return vb.Estimate.from_sample(vb.cross_fit(responses, controls, model.control_groups))

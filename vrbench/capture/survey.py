@@ -1,0 +1,208 @@
+"""Watching replications: who draws what and where, and which generators ever repeat a state.
+
+The model's own generators make their own draws here. It may keep what it computes from a fixed
+seed, and that must be what it would have computed unwatched.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from sys import _getframe
+from typing import Any
+
+import numpy as np
+
+from vrbench.capture.generators import peek
+from vrbench.capture.laws import Law, Setting, Shape
+from vrbench.capture.replication import (
+    GIVEN,
+    Birth,
+    Native,
+    Permits,
+    Replication,
+    Source,
+    Tap,
+)
+from vrbench.capture.sites import Path, Sites
+from vrbench.capture.supply import Cursor
+from vrbench.kit.seeds import Seed
+from vrbench.kit.streams import uniforms
+
+MOST_SETTINGS = 8  # of one site's parameters that are told apart
+_MOST_STATES = 200_000  # that are remembered
+
+FIXED = "its seed is the same in several replications"
+SMALL = "its seed is a small number"
+COUPLED = "it repeats draws, by an equal seed or a restored state"
+
+
+@dataclass
+class Usage:
+    """The draws that one generator made at one site, over all the replications watched."""
+
+    law: Law
+    counts: dict[Setting | None, Counter[int]] = field(default_factory=dict)  # by replication
+    switches: int = 0  # from one setting to another
+    last: Setting | None = None
+
+    def add(self, replication: int, setting: Setting | None, count: int) -> None:
+        if setting not in self.counts and len(self.counts) >= MOST_SETTINGS:
+            setting = None
+        self.counts.setdefault(setting, Counter())[replication] += count
+        self.switches += setting != self.last
+        self.last = setting
+
+    @property
+    def total(self) -> int:
+        return sum(each.total() for each in self.counts.values())
+
+
+@dataclass
+class Survey:
+    """What the replications so far have shown."""
+
+    sites: Sites
+    replications: int = 0
+    draws: int = 0
+    usages: dict[tuple[Birth, Path, str], Usage] = field(default_factory=dict)
+    missed: Counter[str] = field(default_factory=Counter)  # draws that no stream can feed, by why
+    seen_in: dict[Birth, set[int]] = field(default_factory=dict)  # the replications that used it
+    left_alone: dict[Birth, str] = field(default_factory=dict)  # with the reason
+    fixed_starts: set[Hashable] = field(default_factory=set)
+    inspected: set[Path | str] = field(default_factory=set)
+    _states: dict[Hashable, "_WatchedTap"] = field(default_factory=dict)
+
+    def replication(self, keeps_exposed: bool) -> tuple[int, Replication]:
+        """The next one, and its number."""
+        self.replications += 1
+        return self.replications - 1, _WatchedReplication(self, keeps_exposed)
+
+    def meet(self, state: Hashable, tap: "_WatchedTap") -> None:
+        """Note that a generator is about to draw from this state."""
+        earlier = self._states.get(state)
+        if earlier is None:
+            if len(self._states) < _MOST_STATES:
+                self._states[state] = tap
+            return
+        is_fixed = earlier.number != tap.number
+        for each in (earlier, tap):
+            self.left_alone.setdefault(each.birth, FIXED if is_fixed else COUPLED)
+            if is_fixed and each.start is not None:
+                self.fixed_starts.add(each.start)
+
+
+class _WatchedReplication(Replication):
+    def __init__(self, survey: Survey, keeps_exposed: bool) -> None:
+        self.survey, self.number, self.keeps_exposed = (
+            survey,
+            survey.replications - 1,
+            keeps_exposed,
+        )
+        words = np.random.SeedSequence(self.number).generate_state(3, np.uint64)
+        super().__init__(Seed(words), survey.sites, Permits(), {})
+        self._rng = np.random.default_rng(self.number)
+        self._cursors: dict[Source, Cursor] = {}
+
+    def cursor(self, source: Source) -> Cursor:
+        """For the given generator, whose draws are never repeated and so can be made up."""
+        if source not in self._cursors:
+            self._cursors[source] = Cursor(
+                np.empty(0), lambda _, count: uniforms(self._rng, count, 1)[:, 0]
+            )
+        return self._cursors[source]
+
+    def seeded(self, generator: object, native: Native, start: Hashable, is_small: bool) -> Tap:
+        tap = self._tap(generator, self._birth_here(), native)
+        tap.start, tap.is_small = start, is_small
+        self._attach(generator, tap)
+        return tap
+
+    def restore(self, generator: object, native: Native, state: Hashable) -> None:
+        super().restore(generator, native, state)
+        if self.taps[id(generator)] is None:
+            tap = self._tap(generator, Birth("set state"), native)
+            tap.close("its state is set from elsewhere")
+            self._attach(generator, tap)
+
+    def _may_tap(self, birth: Birth) -> bool:
+        return True
+
+    def _tap(self, generator: object, birth: Birth, native: Native) -> "_WatchedTap":
+        return _WatchedTap(self, generator, birth, native)
+
+
+class _WatchedTap(Tap):
+    def __init__(
+        self, replication: _WatchedReplication, generator: Any, birth: Birth, native: Native
+    ) -> None:
+        super().__init__(replication, generator, birth, native)
+        self._watched, self._survey = replication, replication.survey
+        self.number = replication.number
+        self.start: Hashable = None
+        self.is_small = self._is_exposed = self._is_muted = False
+        self._why_closed = ""
+        self._places: set[Path] = set()
+
+    def take(self, law: Law, setting: Setting | None, shape: Shape | None = None) -> Any:
+        if self._is_muted:
+            return None
+        survey, count = self._survey, math.prod(shape or ())
+        survey.draws += count
+        if self._why_closed:
+            survey.missed[f"a generator is left alone: {self._why_closed}"] += count
+            return None
+        is_child = self.birth.place == GIVEN and bool(self.birth.ordinal)
+        path = () if is_child else self._sites[law.name].at(_getframe(2)).path
+        key = self.birth, path, law.name
+        if key not in survey.usages:
+            survey.usages[key] = Usage(law)
+        survey.usages[key].add(self.number, setting, count)
+        if not self.is_keyed:
+            source = Source(law.name, path, self.birth if is_child else None)
+            return self._watched.cursor(source).shaped(shape or ())
+        self._look_for_repeats(path)
+        return None
+
+    def _look_for_repeats(self, path: Path) -> None:
+        """Reading a state is slow, so unless the model can set it, once for each site will do."""
+        survey = self._survey
+        if not self._places:
+            survey.seen_in.setdefault(self.birth, set()).add(self.number)
+            if self.start is not None:
+                survey.meet(("start", self.start), self)
+            if self.is_small:
+                survey.left_alone.setdefault(self.birth, SMALL)
+        if self._is_exposed or path not in self._places:
+            self._places.add(path)
+            survey.meet(peek(self.generator), self)
+
+    def natively(self, method: Callable[..., Any], /, *args: Any, **named: Any) -> Any:
+        """Python's methods call one another, and a draw counts once."""
+        was_muted, self._is_muted = self._is_muted, True
+        try:
+            return method(*args, **named)
+        finally:
+            self._is_muted = was_muted
+
+    def uninverted(self, name: str, method: Callable[..., Any], /, *args: Any, **named: Any) -> Any:
+        survey, before = self._survey, self._survey.draws
+        result = method(*args, **named)
+        if survey.draws == before and not self._is_muted:
+            shuffled = args[1] if len(args) > 1 else ()
+            count = len(shuffled) if result is None else int(getattr(result, "size", 1))
+            survey.draws += count
+            survey.missed[f"`{name}` is not drawn by inversion"] += count
+        return result
+
+    def expose(self) -> None:
+        if not self._watched.keeps_exposed:
+            self.close("its state is read")
+        self._is_exposed = self.is_keyed = True
+        self._survey.inspected.add(self.birth.place)
+
+    def close(self, reason: str) -> None:
+        self._why_closed = reason
+
+    def restore(self) -> None:
+        self._survey.left_alone.setdefault(self.birth, COUPLED)

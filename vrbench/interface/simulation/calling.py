@@ -1,0 +1,42 @@
+"""How a replication's function is given its randomness: as an `rng`, as a `seed`, or not at all."""
+
+import inspect
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+from vrbench.interface.parameters import REQUIRED
+
+SEEDS = 2**31  # every generator takes these, with room to add to them
+
+_VARIADIC = (inspect.Parameter.VAR_POSITIONAL, inspect.Parameter.VAR_KEYWORD)
+
+
+class Calling(NamedTuple):
+    """The parameters that take the generator and the integer; empty if the function has none."""
+
+    rng: str
+    seed: str
+    first: str  # whichever of those two comes first of all, and is passed by position
+    defaults: dict[str, Any]  # of the other parameters
+
+
+def calling(function: Callable[..., Any], own: Collection[str] = ()) -> Calling:
+    """A first parameter with no default takes the generator under any name, unless it is `own`.
+
+    Beside a generator, a `seed` that has a default is a parameter like any other.
+    """
+    parameters = inspect.signature(function).parameters
+    first = next(iter(parameters.values()), None)
+    is_positional = first is not None and first.kind not in (first.KEYWORD_ONLY, first.VAR_KEYWORD)
+    leading = first.name if first and is_positional else ""
+    needs_seed = "seed" in parameters and parameters["seed"].default is REQUIRED
+    rng = "rng" if "rng" in parameters else ""
+    if not rng and first and leading and first.default is REQUIRED and not needs_seed:
+        rng = "" if leading in own else leading
+    seed = "seed" if needs_seed or ("seed" in parameters and not rng) else ""
+    defaults = {
+        name: each.default
+        for name, each in parameters.items()
+        if name not in (rng, seed) and each.kind not in _VARIADIC
+    }
+    return Calling(rng, seed, leading if leading in (rng, seed) else "", defaults)

@@ -1,0 +1,215 @@
+"""Controls shaped like a queue: Lindley's recursion on pairs of a simulation's streams.
+
+A wait is far from a sum of the draws, but close to the wait at one fast server that gets the same
+work: W' = max(W + S / c - A, 0), for service times S, c servers and gaps A. Nothing says which
+stream is which, so every plausible pair and number of servers is offered, and a regression picks.
+
+The mean of such a wait is not known. So from each replication's own is subtracted the average of
+some independent compiled ones. The difference has mean exactly zero, and their cost and their error
+are part of the replication's.
+"""
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from vrbench.capture.discovery import CELLS, Stream
+from vrbench.kit.compiled import Array, jit
+from vrbench.kit.streams import Streams, draw, random_bits
+
+_SHORTEST = 8  # draws in a replication, for a stream to make a queue
+_MOST_STREAMS = 10
+_MOST_QUEUES = 16
+_IN_STEP = 0.7  # streams this near in length serve the same customers, one draw each
+_LIGHTEST, _HEAVIEST, _LIKELIEST = 0.4, 1.6, 0.85  # loads
+_MOST_LOADS = 3  # for one pair
+_UNKNOWN_LOADS = (0.65, 0.85, 1.0)  # where a law's scale is applied out of our sight
+_LEAST_POSITIVE = 0.9  # of a law's values, for it to give durations
+
+# The compiled replications get this many steps of one queue for each draw of the model. That takes
+# about a tenth of the time that SimPy spends on a draw. Reading a stream costs several steps.
+_STEPS_PER_DRAW, _STEPS_PER_READ = 2500, 5
+_FEWEST_COMPILED, _MOST_COMPILED = 32, 512
+
+
+class _Times(NamedTuple):
+    """A stream, read as durations."""
+
+    stream: int
+    shape: Array  # its table, with mean 1
+    mean: float | None
+    length: int
+    is_exponential: bool
+
+
+class _Queue(NamedTuple):
+    arrivals: int  # these two count among the `_Times`
+    services: int
+    load: float
+
+
+class Queues:
+    """Each queue gives four controls, for it is not known how the model starts or what it averages.
+
+    The first customer comes at once, or after a gap; the wait is over the run, or its last 3/4.
+    """
+
+    def __init__(self, streams: Sequence[Stream]) -> None:
+        times = _in_step(_durations(streams))
+        queues = sorted(_queues(times), key=lambda queue: _oddity(queue, times))[:_MOST_QUEUES]
+        used = sorted({k for queue in queues for k in queue[:2]})
+        self.groups = np.repeat(np.arange(len(queues)), 4)
+        self._indices = np.array([times[k].stream for k in used], dtype=np.int64)
+        self._lengths = np.array([times[k].length for k in used], dtype=np.int64)
+        self._shapes = np.array([times[k].shape for k in used], dtype=np.float32)
+        self._pairs = np.array([[used.index(k) for k in queue[:2]] for queue in queues], np.int64)
+        self._scales = np.array([_scale(queue, times) for queue in queues], dtype=np.float32)
+        steps = self._lengths.max(initial=1) * (2 * len(queues) + _STEPS_PER_READ * len(used))
+        affordable = _STEPS_PER_DRAW * sum(each.mean for each in streams) / max(steps, 1)
+        self._lanes = 16 * round(min(max(affordable, _FEWEST_COMPILED), _MOST_COMPILED) / 16)
+
+    def __call__(self, streams: Streams, used: Array) -> Array:
+        if not len(self.groups):
+            return np.empty((streams.n, 0))
+        parts = self._indices, self._lengths, self._shapes, self._pairs, self._scales
+        return _excess_waits(streams, *parts, self._lanes).reshape(streams.n, -1)
+
+
+def _durations(streams: Sequence[Stream]) -> list[_Times]:
+    """Where too few streams are plainly durations, the model may be inverting uniforms itself."""
+    long = [(i, each) for i, each in enumerate(streams) if each.typical >= _SHORTEST]
+    long = sorted(long, key=lambda pair: -pair[1].mean)
+    found = [times for i, each in long if (times := _as_durations(i, each))]
+    if len(found) < 2:
+        rising = -np.log1p(-(np.arange(CELLS) + 0.5) / CELLS)
+        uniform = [(i, each) for i, each in long if each.law.name == "random"]
+        for (i, each), shape in itertools.product(uniform, (rising, rising[::-1])):
+            found.append(_Times(i, shape / shape.mean(), None, each.typical, True))
+    return found[:_MOST_STREAMS]
+
+
+def _as_durations(index: int, stream: Stream) -> _Times | None:
+    law, values = stream.law, stream.values
+    if law.name in ("random", "integers") or not np.ptp(values):
+        return None
+    is_exponential = "expo" in law.name
+    if stream.setting is None:  # the values are scores; those of a skewed law are bounded below
+        values = values - values[0]
+    elif np.mean(values >= 0) < _LEAST_POSITIVE or not values.max() > 0:
+        return None
+    values = np.maximum(values, 0)
+    is_scaled = stream.setting is not None and not law.name.startswith("standard")
+    mean = float(values.mean())
+    return _Times(index, values / mean, mean if is_scaled else None, stream.typical, is_exponential)
+
+
+def _in_step(times: list[_Times]) -> list[_Times]:
+    """Lengths that are nearly equal become the least of them, so that draws pair off one by one."""
+    lengths: dict[int, int] = {}
+    left = sorted({each.length for each in times})
+    while left:
+        near = [length for length in left if length >= _IN_STEP * left[-1]]
+        lengths |= dict.fromkeys(near, near[0])
+        left = left[: -len(near)]
+    return [each._replace(length=lengths[each.length]) for each in times]
+
+
+def _queues(times: Sequence[_Times]) -> Iterator[_Queue]:
+    for (a, gaps), (s, services) in itertools.permutations(enumerate(times), 2):
+        if gaps.stream == services.stream or gaps.length < services.length:
+            continue
+        loads: Sequence[float] = _UNKNOWN_LOADS
+        if gaps.mean and services.mean:
+            offered = services.mean * services.length / (gaps.mean * gaps.length)
+            nearest = round(offered / _LIKELIEST)
+            step = max(nearest // 10, 1)  # among many servers, one more changes little
+            servers = [c for c in range(nearest - 2 * step, nearest + 3 * step, step) if c > 0]
+            loads = [offered / c for c in servers if _LIGHTEST < offered / c < _HEAVIEST]
+        likeliest = sorted(loads, key=lambda load: abs(math.log(load / _LIKELIEST)))
+        yield from (_Queue(a, s, load) for load in likeliest[:_MOST_LOADS])
+
+
+def _oddity(queue: _Queue, times: Sequence[_Times]) -> float:
+    """Arrivals are usually exponential, the longest stream, and among the first to be drawn."""
+    gaps, services = times[queue.arrivals], times[queue.services]
+    doubts = not gaps.is_exponential, gaps.length < times[0].length, gaps.stream > services.stream
+    return sum(doubts) + abs(math.log(queue.load / _LIKELIEST))
+
+
+def _scale(queue: _Queue, times: Sequence[_Times]) -> float:
+    """Of a service time of mean 1, against gaps of mean 1."""
+    return queue.load * times[queue.arrivals].length / times[queue.services].length
+
+
+@jit
+def _excess_waits(
+    streams: Streams,
+    indices: NDArray[np.int64],
+    lengths: NDArray[np.int64],
+    shapes: NDArray[np.float32],
+    pairs: NDArray[np.int64],
+    scales: NDArray[np.float32],
+    lanes: int,
+) -> Array:
+    """Lane 0 runs on the replication's own draws, and the other lanes on independent ones.
+
+    A shorter stream's draws are spread evenly over the steps of the longest.
+    """
+    steps, count = lengths.max(), len(pairs)
+    excess = np.empty((len(streams.keys), count, 2, 2))
+    now = np.empty((len(indices), lanes), np.float32)
+    before = np.empty_like(now)
+    cells = np.empty(lanes // 4, np.uint64)
+    for i in range(len(excess)):
+        waits = np.zeros((count, 2, lanes), np.float32)
+        totals, early = np.zeros_like(waits), np.zeros_like(waits)
+        now[:] = 0
+        for step in range(steps):
+            now, before = before, now
+            for k, stream in enumerate(indices):
+                j = step * lengths[k] // steps
+                if (step + 1) * lengths[k] // steps == j:
+                    now[k] = 0
+                    continue
+                random_bits(streams, i, (step * len(indices) + k) * len(cells), cells)
+                _look_up(shapes[k], cells.view(np.uint16), now[k])
+                now[k, 0] = shapes[k, int(draw(streams, i, stream, j) * CELLS)]
+            for q in range(count):
+                gaps, services = pairs[q]
+                _lindley(now[services], now[gaps], scales[q], waits[q, 0], totals[q, 0])
+                _lindley(before[services], now[gaps], scales[q], waits[q, 1], totals[q, 1])
+            if step == steps // 4:
+                early[:] = totals
+        for q in range(count):
+            for lag in range(2):
+                whole = totals[q, lag].astype(np.float64)
+                late = whole - early[q, lag]
+                excess[i, q, lag, 0] = (whole[0] - whole[1:].mean()) / steps
+                excess[i, q, lag, 1] = (late[0] - late[1:].mean()) / steps
+    return excess
+
+
+@jit(inline="always")
+def _look_up(
+    table: NDArray[np.float32], bits: NDArray[np.uint16], out: NDArray[np.float32]
+) -> None:
+    for lane in range(len(out)):
+        out[lane] = table[bits[lane] & np.uint16(CELLS - 1)]
+
+
+@jit(fastmath={"nnan", "nsz"})
+def _lindley(
+    services: NDArray[np.float32],
+    gaps: NDArray[np.float32],
+    scale: np.float32,
+    waits: NDArray[np.float32],
+    totals: NDArray[np.float32],
+) -> None:
+    for lane in range(len(waits)):
+        wait = max(waits[lane] + scale * services[lane] - gaps[lane], np.float32(0))
+        waits[lane] = wait
+        totals[lane] += wait

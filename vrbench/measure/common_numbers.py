@@ -1,0 +1,31 @@
+"""Replications that every scenario makes on the same random numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from vrbench.interface.capabilities import Streamed, UnitCube, has
+from vrbench.interface.models import checked
+from vrbench.kit.compiled import Array
+from vrbench.kit.moments import blocks
+from vrbench.kit.streams import Streams, uniforms
+from vrbench.measure.seeds import generator
+
+
+def common_responses(model: Any, seed: int, start: int, count: int) -> Array:
+    """A row for each of these replications, which its number and the seed alone decide."""
+    root = Streams.from_uniforms(["replications"], uniforms(generator(seed, "scenarios"), 1, 1))
+    parts = []
+    for size in blocks(count, getattr(model, "dim", 1)):
+        parts.append(checked(model, _responses(model, root.block(0, start, size).T), size))
+        start += size
+    return np.concatenate(parts).reshape(count, -1)
+
+
+def _responses(model: Any, u: Array) -> Any:
+    """Streams are shared by name, and uniforms by column. Failing both, only a seed can be."""
+    if has(model, UnitCube):
+        return model.response(Streams.from_uniforms(["columns"], u).block(0, 0, model.dim))
+    if has(model, Streamed):
+        return model.simulate(Streams.from_uniforms(model.streams, u))
+    return np.concatenate([model.sample(1, np.random.default_rng(int(x * 2**53))) for x in u[:, 0]])

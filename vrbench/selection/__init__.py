@@ -1,0 +1,203 @@
+"""Comparing scenarios on common random numbers, and selecting the best.
+
+`procedures` say how many replications each gets, `sampling` makes them, and `outcome` reports.
+"""
+
+import warnings
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from vrbench.errors import EstimationError, ModelWarning, UsageError, suggest
+from vrbench.estimation.target import Target
+from vrbench.estimation.watching import watching
+from vrbench.interface.capabilities import declares
+from vrbench.judge.verdicts import describe_missing
+from vrbench.measure.backends import open_backend
+from vrbench.measure.orders import Thrift
+from vrbench.measure.schedule import Schedule, Stopwatch
+from vrbench.plan.crossing import choose_models, choose_techniques, cross_chosen, listed
+from vrbench.plan.settings import count_jobs, make_settings, positive
+from vrbench.records import BASELINE, Facts, Run
+from vrbench.report.numbers import duration
+from vrbench.selection import intervals, procedures
+from vrbench.selection.intervals import Interval
+from vrbench.selection.outcome import Scenario, Scenarios
+from vrbench.selection.procedures import Ending
+from vrbench.selection.sampling import WorkerSampler
+from vrbench.study.comparison import registry_for
+from vrbench.study.session import courier_for
+
+_SIGNS = {"min": -1, "max": 1}
+_MOST_SCENARIOS = 1000
+_SHORTEST_TIMEOUT = 40.0  # seconds for a job; the time limit ends it long before
+
+
+def scenarios(
+    models: Any,
+    *,
+    kpi: str | Sequence[str] | None = None,
+    abs_error: float | None = None,
+    rel_error: float | None = None,
+    best: str | None = None,
+    indifference: float | None = None,
+    confidence: float = 0.95,
+    max_seconds: float = 600.0,
+    max_evaluations: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    plugins: Iterable[str | Path] = (),
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Scenarios:
+    """Run a sweep, or a list of models, on common random numbers.
+
+    It goes on until the simultaneous intervals for the differences from the first scenario have the
+    half-width `abs_error`, or `rel_error` times the first one's estimate. With `best`, "min" or
+    "max", it goes on instead until one is left that is best, or within `indifference` of the best.
+    After Ctrl-C, the KeyboardInterrupt carries the results so far, if there are any.
+    """
+    stopwatch = Stopwatch.running()
+    aim = _aim(abs_error, rel_error, best, indifference, confidence)
+    timeout = max(positive("max seconds", max_seconds), _SHORTEST_TIMEOUT)
+    settings = make_settings(seed=seed, timeout=timeout, max_evaluations=max_evaluations, kpi=kpi)
+    count_jobs(jobs)
+    models = listed(models)
+    registry = registry_for(models, plugins)
+    chosen = choose_models(registry, models) if models else {}
+    _check_models({name: named.model for name, named in chosen.items()})
+    pool = choose_techniques(registry, [BASELINE])
+    crossing = cross_chosen(registry, chosen, pool, settings)
+    courier = courier_for(registry, pool.values(), executor)
+    courier.thrift = Thrift(max_evaluations and max(max_evaluations // len(chosen), 1), max_seconds)
+    with open_backend(jobs, executor) as backend, watching(progress) as show:
+        schedule = Schedule(crossing, Run(crossing.plan), backend, courier)
+        facts = _look(schedule, list(chosen))
+
+        def so_far() -> str:
+            return f"{sampler.evaluations:,} evaluations in {duration(stopwatch.elapsed)}"
+
+        sampler: WorkerSampler = WorkerSampler(
+            schedule, facts, stopwatch, max_seconds, lambda: show(stopwatch.elapsed, so_far)
+        )
+        try:
+            ending = aim.pursue(sampler)
+        except KeyboardInterrupt as interruption:
+            if len(sampler.responses[0]) > 1:
+                ending = Ending("it was interrupted")
+                interruption.args = (_outcome(sampler, facts, aim, ending, settings.seed),)
+            raise
+    return _outcome(sampler, facts, aim, ending, settings.seed)
+
+
+@dataclass(frozen=True)
+class _Aim:
+    target: Target
+    best: str | None = None
+    indifference: float = 0.0
+
+    def pursue(self, sampler: WorkerSampler) -> Ending:
+        if self.best is None:
+            return procedures.estimate_differences(sampler, self.target)
+        sign, confidence = _SIGNS[self.best], self.target.confidence
+        return procedures.select_best(sampler, sign, self.indifference, confidence)
+
+
+def _aim(
+    abs_error: float | None,
+    rel_error: float | None,
+    best: str | None,
+    indifference: float | None,
+    confidence: float,
+) -> _Aim:
+    has_error = abs_error is not None or rel_error is not None
+    if has_error == (best is not None) or (best is None) != (indifference is None):
+        raise UsageError(
+            "say either how precise the differences must be, with --abs-error or --rel-error; or "
+            "which scenario is wanted, with --best min|max and --indifference"
+        )
+    if best is None:
+        return _Aim(Target(rel_error, abs_error, confidence))
+    if best not in _SIGNS:
+        raise UsageError(f"best is 'min' or 'max', not {best!r}.{suggest(str(best), _SIGNS)}")
+    zone = positive("the indifference", indifference)
+    if positive("confidence", confidence) <= 0.5:
+        raise UsageError(f"a selection needs a confidence above 0.5, not {confidence!r}")
+    return _Aim(Target(None, zone, confidence), best, zone)
+
+
+def _check_models(models: dict[str, Any]) -> None:
+    if not 2 <= len(models) <= _MOST_SCENARIOS:
+        raise UsageError(
+            f"there must be 2 to {_MOST_SCENARIOS:,} different scenarios, not {len(models):,}. "
+            'Sweep a parameter, as in "model[servers=1|2|3]", or name several models.'
+        )
+    for name, model in models.items():
+        if declares(model, "estimand"):
+            raise UsageError(
+                f"the answer of {name} is a function of several means, and scenarios are compared "
+                "on a plain mean. Estimate `difference` of two instead."
+            )
+
+
+def _look(schedule: Schedule, names: list[str]) -> list[Facts]:
+    """In the order given. All must be compared on one KPI."""
+    found = {each.model: each for each in schedule.look(names)}
+    facts = [found[name] for name in names]
+    for each in facts:
+        if each.fault:
+            if each.fault.kind == "misuse":
+                raise UsageError(each.fault.message)
+            raise EstimationError(f"{each.model} failed: {each.fault.message}")
+        if each.kpis and facts[0].kpis and each.kpis[0] != facts[0].kpis[0]:
+            raise UsageError(
+                f"the first KPI of {each.model} is {each.kpis[0]!r}, and that of {names[0]} is "
+                f"{facts[0].kpis[0]!r}; choose one with --kpi"
+            )
+    for warning in dict.fromkeys(warning for each in facts for warning in each.warnings):
+        warnings.warn(f"a scenario: {warning}", ModelWarning, stacklevel=3)
+    return facts
+
+
+def _outcome(
+    sampler: WorkerSampler, facts: list[Facts], aim: _Aim, ending: Ending, seed: int
+) -> Scenarios:
+    responses, first = sampler.responses, sampler.responses[0]
+    gaps = [Interval(0.0, 0.0, 0.0, 0.0), *procedures.differences(responses, aim.target)]
+    rows = []
+    for i, (own, gap) in enumerate(zip(responses, gaps, strict=True)):
+        level, shared = intervals.of_scenario(own, aim.target), min(len(own), len(first))
+        independent = (first[:shared].var() + own[:shared].var()) / max(shared - 1, 1)
+        gain = float(independent / gap.stderr**2) if gap.stderr and independent else None
+        counts = len(own), sampler.missing[i], ending.dropped_at.get(i)
+        rows.append(Scenario(facts[i].model, *level[:4], *gap[:4], gain, *counts))
+    best = None if ending.best is None else facts[ending.best].model
+    return Scenarios(
+        tuple(rows),
+        best,
+        reached=not ending.reason,
+        kpi=next(iter(facts[0].kpis), None),
+        confidence=aim.target.confidence,
+        evaluations=sampler.evaluations,
+        seed=seed,
+        note=" ".join(_notes(rows, best, aim, ending)),
+    )
+
+
+def _notes(rows: list[Scenario], best: str | None, aim: _Aim, ending: Ending) -> Iterable[str]:
+    if ending.reason:
+        failure = "None was selected" if aim.best else "The target was not reached"
+        yield f"{failure}: {ending.reason}."
+    if best:
+        yield (
+            f"The best is {best}: with {100 * aim.target.confidence:g}% confidence it has the "
+            f"{'least' if aim.best == 'min' else 'greatest'} mean, or is within "
+            f"{aim.indifference:g} of that."
+        )
+    if ending.dropped_at:
+        yield "Losers were dropped when they looked worst, so the intervals are only a guide."
+    for each in rows:
+        if each.missing:
+            made = each.missing + each.replications
+            yield f"In {each.model}, {describe_missing(each.missing, made)}."
