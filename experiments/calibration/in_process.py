@@ -8,12 +8,13 @@ import math
 from dataclasses import replace
 from functools import cache
 
-from vrbench.estimation.candidates import candidates
+from vrbench.estimation.candidates import candidates, usable_techniques
 from vrbench.estimation.conclusion import conclude
 from vrbench.estimation.evidence import Question
 from vrbench.estimation.ledger import Ledger
 from vrbench.estimation.loop import Loop
 from vrbench.estimation.target import Target
+from vrbench.interface.simulation import Simulation
 from vrbench.measure.jobs import JobRunner, Workbench
 from vrbench.measure.meter import Meter
 from vrbench.measure.orders import Order, Parcel
@@ -61,7 +62,8 @@ def _pool(model, named):
     pool = choose_techniques(installed(), list(named), for_costly=True)
     if not named:
         pool |= {each.name: each for each in stacks(pool.values(), model)}
-    return pool, candidates(pool.values(), model)
+    usable = usable_techniques(pool.values(), named, False, isinstance(model, Simulation))
+    return pool, candidates(usable, model)
 
 
 def estimate(
@@ -82,6 +84,7 @@ def estimate(
     named = frozenset(getattr(each, "name", each) for each in listed(techniques))
     indicator = getattr(model, "indicator", False)
     question = Question(Target(rel_error, abs_error, confidence), indicator, None, named)
+    question = replace(question, is_simulation=isinstance(model, Simulation))
     settings = make_settings(seed=seed, cost=cost)
     ledger = Ledger(question, able, cost, getattr(model, "estimand", None), seconds)
     bench = Bench(model, pool, settings, seconds)

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+import vrbench as vb
 from vrbench.estimation.arms import Arm, Candidate
 from vrbench.estimation.controls import controlled
 from vrbench.estimation.tails import rare_outcomes, tail_of
@@ -48,27 +49,22 @@ def test_means_of_unequal_parts_give_the_error_of_all_their_rows():
     assert mean.stderr == pytest.approx(sizes.sum() ** -0.5, rel=0.05)
 
 
-def test_each_observation_is_controlled_by_the_fit_of_the_others():
+def test_controls_are_used_once_there_are_enough_and_they_help():
     rng = np.random.default_rng(0)
-    x = rng.standard_normal((60, 2))
+    x, idle = rng.standard_normal((2, 60, 2))
     y = 5 + x @ [2, -1] + rng.standard_normal(60)
-    expected = []
-    for i in range(60):
-        others = np.arange(60) != i
-        slopes = np.linalg.lstsq(np.c_[np.ones(59), x[others]], y[others])[0][1:]
-        expected.append(y[i] - x[i] @ slopes)
-    assert controlled(y, np.ones(60), [x], [60]) == pytest.approx(expected)
-    assert controlled(y[:59], np.ones(59), [x[:59]], [59]).tolist() == y[:59].tolist()
-    idle = rng.standard_normal((60, 2))
-    assert controlled(y, np.ones(60), [idle], [60]).tolist() == y.tolist()
 
+    def adjusted(*blocks):
+        outcomes = [
+            Outcome(0, 0, "crude", 1, values=np.zeros((n, 1)), controls=c) for n, c in blocks
+        ]
+        count = sum(n for n, _ in blocks)
+        return controlled(y[:count], np.ones(count), outcomes).tolist()
 
-def test_larger_observations_weigh_more_in_that_fit():
-    rng, sizes = np.random.default_rng(0), np.repeat([1.0, 16.0], 30)
-    x = rng.standard_normal((60, 1)) / sizes[:, None] ** 0.5
-    y = 5 + 3 * x[:, 0] + rng.standard_normal(60) / sizes**0.5
-    slope = np.polyfit(x[1:, 0], y[1:], 1, w=sizes[1:] ** 0.5)[0]
-    assert controlled(y, sizes, [x], [60])[0] == pytest.approx(y[0] - slope * x[0, 0])
+    assert adjusted((60, x)) == vb.cross_fit(y, x).tolist()
+    assert adjusted((55, x[:55])) == y[:55].tolist() and adjusted((60, idle)) == y.tolist()
+    later = vb.cross_fit(y[4:], x[4:]).tolist()
+    assert adjusted((4, np.empty((0, 0))), (56, x[4:])) == [*y[:4], *later]
 
 
 def test_a_ratio_of_means_gets_the_delta_methods_error():

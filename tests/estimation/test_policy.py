@@ -52,9 +52,10 @@ def rough(u):
     return 1 + np.sin(1e6 * u.sum(axis=1) ** 2)
 
 
+@pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("error", [0.05, 0.01])
-def test_a_search_that_finds_nothing_stays_within_its_share(error):
-    answer = estimate(rough, seed=1, rel_error=error)
+def test_a_search_that_finds_nothing_stays_within_its_share(error, seed):
+    answer = estimate(rough, seed=seed, rel_error=error)
     assert answer.reached and answer.evaluations < 1.5 * (1.96 / error) ** 2 / 2 + 25
 
 

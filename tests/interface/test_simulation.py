@@ -219,11 +219,12 @@ def test_a_model_without_streams_is_sampled_plainly(technique):
     assert_unbiased(technique, model, n=16, runs=50)
 
 
-def test_the_table_tells_a_model_that_uses_the_global_generator(tmp_path):
-    model = vb.simulation(name="stray")(lambda rng: random.random() + rng.random())
-    results = vb.compare([model], ["antithetic"], n=16, runs=16, jobs=1, store=tmp_path)
-    for cell in results:
-        assert "the model draws from the global `random`" in cell.note
+def test_the_table_says_when_no_technique_can_gain():
+    reached = vb.simulation(name="reached")(lambda rng: random.random() + rng.random())
+    hidden = vb.simulation(name="hidden")(lambda rng: rng.wald(1, 1, 9).sum() + rng.random())
+    results = vb.compare([reached, hidden], ["antithetic"], n=16, runs=16, jobs=1)
+    assert "global" not in repr(results) and "gain" not in results["reached", "antithetic"].note
+    assert "only 10% of draws are reached: `wald` is not" in results["hidden", "antithetic"].note
 
 
 def test_a_ratio_of_two_outputs():
@@ -245,7 +246,8 @@ def process(rng):
         (lambda rng: 1.0 if rng.random() < 0.5 else None, None, "returned None"),
         (lambda rng: (1, 2), None, r"returned \(1, 2\); expected one number .*`estimand=`"),
         (lambda rng: "1.5", None, "returned '1.5'"),
-        (lambda rng: {"wait": 1}, None, "returned {'wait': 1}"),
+        (lambda rng: {"wait": "a"}, None, "returned {'wait': 'a'}"),
+        (lambda rng: {"wait": 1}, sum, "returned {'wait': 1}"),
         (lambda rng: (1, [2, 3]), None, r"returned \(1, \[2, 3\]\)"),
         (process, None, "returned a generator"),
         (lambda rng: [1] * rng.integers(1, 4), sum, "expected equally many numbers"),

@@ -3,6 +3,7 @@
 import copy
 import math
 import random
+import re
 import subprocess
 import sys
 import time
@@ -213,18 +214,29 @@ def unpacks(x):
     return strength - load
 
 
-SCALAR = [unpacks, lambda x: x[0] - x[1], lambda x: 1.0 if x[0] > x[1] else -1.0, max, math.fsum]
+ROW = {"inputs": [stats.norm(4), stats.norm(2)], "name": "m"}
+ADVICE = r"written for one row.*\(n, 2\).*vectorized=False"
 
 
-@pytest.mark.parametrize("function", SCALAR)
-def test_a_function_of_one_row_is_told_so_and_can_be_called_that_way(function):
-    options = {"inputs": [stats.norm(4), stats.norm(2)], "name": "m"}
-    with pytest.raises(vb.UsageError, match=r"written for one row.*\(n, 2\).*vectorized=False"):
-        look(vb.rare_event(**options)(lambda x: function(x)))
-    model = vb.rare_event(**options, vectorized=False)(lambda x: function(x))
-    assert model.margin(np.array([[0.0, 0.0], [1.0, 5.0]])).tolist() == [
-        function(np.array(x)) for x in ([4.0, 2.0], [5.0, 7.0])
-    ]
+@pytest.mark.parametrize(
+    "function", [unpacks, lambda x: 1.0 if x[0] > x[1] else -1.0, max, math.fsum]
+)
+def test_a_function_that_fails_on_an_array_is_called_by_rows_with_a_warning(function):
+    expected = [function(np.array(x)) for x in ([4.0, 2.0], [5.0, 7.0], [4.0, 3.0])]
+    for vectorized in (True, False):
+        model = vb.rare_event(**ROW, vectorized=vectorized)(lambda x: function(x))
+        warnings = "".join(look(model).facts.warnings)
+        assert (
+            bool(re.search(ADVICE, warnings))
+            == ("test_inspection.py, line" in warnings)
+            == vectorized
+        )
+        assert model.margin(np.array([[0.0, 0.0], [1.0, 5.0], [0.0, 1.0]])).tolist() == expected
+
+
+def test_one_that_gives_the_wrong_shape_instead_is_stopped():
+    with pytest.raises(vb.UsageError, match=ADVICE):
+        look(vb.rare_event(**ROW)(lambda x: x[0] - x[1]))
 
 
 def test_a_slow_model_is_looked_at_in_a_few_evaluations():

@@ -10,7 +10,8 @@ from collections.abc import Callable
 from functools import wraps
 from math import log
 from random import Random
-from types import MethodType
+from sys import _getframe
+from types import FrameType, MethodType
 from typing import Any
 
 from vrbench.capture.generators import PYTHON_GLOBAL
@@ -33,7 +34,7 @@ def _tap(generator: Random) -> Tap | None:
     try:
         return replication.taps[id(generator)]
     except KeyError:
-        if not _is_twister(generator):
+        if not _is_twister(generator) or _names_files(generator):
             return None
         place = "random" if generator is PYTHON_GLOBAL else LASTING
         return replication.inherited(generator, _native.__get__(generator), place)
@@ -42,6 +43,15 @@ def _tap(generator: Random) -> Tap | None:
 def _is_twister(generator: Random) -> bool:
     """A subclass with a `random` of its own keeps its state where we cannot follow it."""
     return type(generator).random is _uniform
+
+
+def _names_files(generator: Random) -> bool:
+    """`tempfile` has one of its own. Scenarios share their draws, and must not share its names."""
+    frame: FrameType | None = _getframe(1)
+    while frame and frame.f_globals.get("__name__") in (__name__, "random"):
+        frame = frame.f_back
+    is_tempfile = frame is not None and frame.f_globals.get("__name__") == "tempfile"
+    return is_tempfile and generator is not PYTHON_GLOBAL
 
 
 def _uniform(self: Random) -> float:
@@ -100,7 +110,7 @@ def _getrandbits(self: Random, k: int, /) -> Any:
 
 def _seed(self: Random, a: Any = None, version: int = 2) -> None:
     replication = current.replication
-    if replication is None or not _is_twister(self):
+    if replication is None or not _is_twister(self) or _names_files(self):
         _ORIGINALS["seed"](self, a, version)
         return
     a = replication.entropy(128) if a is None else a

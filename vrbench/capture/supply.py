@@ -56,7 +56,8 @@ class Cursor:
     def _refill(self) -> Iterator[float]:
         ahead = self._origin + len(self._window) - self._fetched
         self._pending = self._take(min(ahead or 1, _MOST_PENDING)).tolist()
-        unread = self._unread = iter(self._pending)
+        unread: Iterator[float] = iter(self._pending)
+        self._unread = unread
         return unread
 
     def _take(self, count: int) -> Array:

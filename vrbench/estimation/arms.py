@@ -36,6 +36,11 @@ class Candidate:
     is_specific: bool = False  # it uses something that this model knows about itself
     is_for_costly: bool = False  # its own work is only repaid by a costly model
 
+    @property
+    def is_poolable(self) -> bool:
+        """Whether what it observed still counts once another technique has taken over."""
+        return self.is_unbiased and not self.rewrites
+
 
 @dataclass(frozen=True, eq=False)
 class Arm:

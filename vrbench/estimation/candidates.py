@@ -1,7 +1,8 @@
 """The techniques that an estimate may try, as its policy sees them."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 
+from vrbench.errors import UsageError
 from vrbench.estimation.arms import Candidate
 from vrbench.interface.capabilities import Sampled, Streamed, UnitCube, declares, flatten
 from vrbench.interface.techniques import Technique
@@ -10,6 +11,26 @@ _COMMON = (Sampled, UnitCube, Streamed)
 # The mean of some dozens of runs keeps the bias of one. For a function of means that is of order
 # 1/n, against a standard error of order 1/sqrt(40 n).
 _LEAST_FOR_ESTIMAND = 1024
+
+
+def usable_techniques(
+    pool: Iterable[Technique],
+    named: Collection[str],
+    has_several_kpis: bool,
+    has_own_controls: bool,
+) -> list[Technique]:
+    """Controls that are fitted to all the replications beat those fitted within short runs."""
+    if has_several_kpis:
+        usable = [each for each in pool if each._is_sampling]
+        if others := [name for name in named if name not in {t.name for t in usable}]:
+            raise UsageError(
+                f"{others[0]} serves one KPI at a time, so choose one with --kpi. Or leave out "
+                "-t: every KPI then gets controls of its own."
+            )
+        return usable
+    if has_own_controls and not named:
+        return [t for t in pool if t._is_sampling or t.stages[-1].kind != "statistic"]
+    return list(pool)
 
 
 def candidates(techniques: Iterable[Technique], model: object) -> list[Candidate]:

@@ -1,7 +1,7 @@
 """One estimate of one model, from the first look to the answer."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from vrbench.capture.discovery import REPLICATIONS
 from vrbench.errors import EstimationError, UsageError
 from vrbench.estimation import keeping
 from vrbench.estimation.answer import Answer, summary
-from vrbench.estimation.candidates import candidates
+from vrbench.estimation.candidates import candidates, usable_techniques
 from vrbench.estimation.conclusion import WAITS, conclude
 from vrbench.estimation.evidence import Question
 from vrbench.estimation.ledger import Ledger
@@ -19,7 +19,6 @@ from vrbench.estimation.target import Target
 from vrbench.estimation.watching import Show
 from vrbench.interface.capabilities import LimitState, has
 from vrbench.interface.simulation import Simulation
-from vrbench.interface.techniques import Technique
 from vrbench.judge.means import Mean
 from vrbench.measure.backends import Backend
 from vrbench.measure.courier import Courier, Terms
@@ -124,30 +123,15 @@ class Estimation:
             pool |= {each.name: each for each in stacks(pool.values(), self._model)}
         is_simulation = isinstance(self._model, Simulation)
         is_costly = facts.cost == "evaluations" or facts.wall >= COSTLY_SECONDS
-        usable = self._usable(pool.values(), len(facts.kpis) > 1, is_simulation and is_costly)
+        usable = usable_techniques(
+            pool.values(), named, len(facts.kpis) > 1, is_simulation and is_costly
+        )
         truth = None if facts.truth is None else Mean(facts.truth, facts.truth_stderr)
         is_indicator = self._crossing.plan.models[0].indicator
         about = frozenset(named), self._attempt.budget, facts.kpis, is_simulation
         question = Question(self._target, is_indicator, truth, *about)
         estimand = getattr(self._model, "estimand", None)
         return Ledger(question, candidates(usable, self._model), facts.cost, estimand, facts.wall)
-
-    def _usable(
-        self, pool: Iterable[Technique], has_several_kpis: bool, has_own_controls: bool
-    ) -> list[Technique]:
-        """Controls that are fitted to all the replications beat those fitted within short runs."""
-        named = self._attempt.techniques
-        if has_several_kpis:
-            usable = [each for each in pool if each._is_sampling]
-            if others := [name for name in named if name not in {t.name for t in usable}]:
-                raise UsageError(
-                    f"{others[0]} serves one KPI at a time, so choose one with --kpi. Or leave out "
-                    "-t: every KPI then gets controls of its own."
-                )
-            return usable
-        if has_own_controls and not named:
-            return [t for t in pool if t._is_sampling or t.stages[-1].kind != "statistic"]
-        return list(pool)
 
     def _recall(self, ledger: Ledger, announce: Callable[[str], None]) -> None:
         kept = self._kept

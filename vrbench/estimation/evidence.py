@@ -74,12 +74,12 @@ class Evidence:
         return min(means, key=lambda mean: mean.stderr, default=self.plain.judged_mean).value
 
     def pooled(self, chosen: str) -> tuple[Mean | None, list[str]]:
-        """The chosen arm, with every other whose units are plain responses; and their names."""
+        """The chosen arm, with every other that averages plain responses; and their names."""
         parts = {
             name: each.answer
             for name, each in self.readings.items()
             if each.answer and name not in self.rejected and self.may_answer(name)
-            if name == chosen or (each.arm.candidate.in_units and not each.arm.candidate.rewrites)
+            if name == chosen or each.arm.candidate.is_poolable
         }
         if exact := [name for name, mean in parts.items() if not mean.stderr]:
             return parts[exact[0]], exact[:1]

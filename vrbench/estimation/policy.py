@@ -29,6 +29,7 @@ _FINALISTS = (4, 2, 2)  # that get a second, third and fourth trial, each four t
 _WITNESS_SECONDS = 1.0  # for a second method, however little work is left
 _CONTROLS_TRIAL_SECONDS, _CONTROLS_TRIAL_ROWS = 0.3, 256  # at least, before controls are given up
 _WINNERS_CURSE = 3.0  # work is overstated by this over the root of the number of observations
+_TRIALS_CURSE = 6.0  # likewise for a dozen trial runs: of 15 that gain nothing, one shows 2.5
 
 # Production.
 _RUNS = 40  # sizes aim at this many: enough for an interval, and few so that a high rate pays
@@ -140,7 +141,9 @@ class _Policy:
     def _rank(self, reading: Reading) -> tuple[bool, float, bool, bool]:
         """Averaging shrinks an interval but not a bias, which a trial may be too short to see."""
         is_plain = reading.arm is self.plain
-        curse = 1 if is_plain else 1 + _WINNERS_CURSE / math.sqrt(count_of(reading.arm.evidence))
+        is_trial_of_runs = not (reading.arm.candidate.in_units or reading.arm.counted)
+        margin = _TRIALS_CURSE if is_trial_of_runs else _WINNERS_CURSE
+        curse = 1 if is_plain else 1 + margin / math.sqrt(count_of(reading.arm.evidence))
         curse *= 1 if reading.arm.candidate.is_unbiased else 2
         return reading.tail.is_heavy, self.work(reading) * curse, not is_plain, reading.is_constant
 
@@ -234,6 +237,8 @@ class _Policy:
         return [replace(request, count=int(min(missing, self.left.evaluations)))] * is_repaid
 
     def _trials(self) -> list[Request]:
+        if self.plain.missing == self.plain.rows:
+            return []
         if not self.is_costly and not self.evidence.question.named:
             is_timed = max(each.wall for each in self.plain.measured) >= _LEAST_TIMED
             has_begun = len(self.arms) > 1

@@ -12,7 +12,7 @@ from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, field
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -100,6 +100,10 @@ class Simulation(FunctionModel):
         """This model, with the waits in some queues that its streams might make, and the sums."""
         has_queues = len(self._queues.groups) > 0
         return self._with_controls([self._queues, self._windows]) if has_queues else None
+
+    def _at(self, /, **parameters: Any) -> Self:
+        """The fingerprints in runs that the first release stored hold this method's full name."""
+        return super()._at(**parameters)
 
     def __getstate__(self) -> dict[str, Any]:
         """What was learnt holds for one process, and for these parameters."""

@@ -62,7 +62,7 @@ def complaint(model: str, outputs: Sequence[Any], has_estimand: bool) -> ShapeEr
     shape = _shape(outputs[0]) if has_estimand else ()
     fits = shape is not None and len(shape) < 2
     odd = next((each for each in outputs if not fits or _shape(each) != shape), outputs[0])
-    found, wanted, advice = reprlib.repr(odd), "one number, or named KPIs,", ""
+    found, wanted, advice = reprlib.repr(odd), "one number or named KPIs", ""
     if has_estimand:
         wanted = "equally many numbers"
     elif odd is None:

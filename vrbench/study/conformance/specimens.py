@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from hypothesis import strategies as st
 
-from vrbench.interface.decorators import model
+from vrbench.interface.decorators import model, simulation
 from vrbench.interface.models import derive
 from vrbench.kit.compiled import Array
 from vrbench.kit.normal import normal_quantile
@@ -78,6 +78,12 @@ class HalfSpace:
 
     def truth(self) -> float:
         return math.erfc(self.beta / math.sqrt(2)) / 2
+
+
+@simulation(truth=lambda load: 10 * load**2 / (1 + load))
+def overruns(rng: np.random.Generator, load: float = 0.8) -> float:
+    """How far ten services outlast the gaps after them. It is too slow for a family."""
+    return float(np.maximum(rng.exponential(load, 10) - rng.exponential(1.0, 10), 0).sum())
 
 
 # Each family, with one member to stand for what they can all do.

@@ -28,7 +28,7 @@ def check_technique(technique: Technique, registry: Registry) -> Iterator[Outcom
     families = [family for member, family in specimens.FAMILIES if _serves(technique, member)]
     if not families:  # it needs more than a generated model has, so registered ones must do
         ready = (entry.thing for entry in registry.entries("model") if is_ready(entry))
-        fitting = [thing for thing in ready if not technique.obstacle(thing)]
+        fitting = [thing for thing in (specimens.overruns, *ready) if not technique.obstacle(thing)]
         models = (configure(thing, {}) for thing in fitting)
         families = [st.just(model) for model in models if _serves(technique, model)][:2]
     if not families:

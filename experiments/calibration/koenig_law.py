@@ -1,0 +1,57 @@
+"""Koenig and Law's inventory, and a sampler that runs scenarios in this process."""
+
+import numpy as np
+from scipy import stats
+
+import vrbench as vb
+from vrbench.measure.common_numbers import common_responses
+
+# The mean cost of a period under each policy (s, S).
+COSTS = {
+    (20, 40): 114.176,
+    (20, 80): 112.742,
+    (40, 60): 130.550,
+    (40, 100): 130.699,
+    (60, 100): 147.382,
+}
+
+
+@vb.model(inputs=[stats.poisson(25)] * 30)
+def stock(demands, reorder=20, up_to=40, extra=0.0):
+    """Setup 32, unit 3, holding 1 and backlog 5; a stock below `reorder` is raised to `up_to`."""
+    level, cost = np.full(len(demands), float(up_to)), 0.0
+    for demand in demands.T:
+        order = np.where(level < reorder, up_to - level, 0.0)
+        level = level + order - demand
+        cost = cost + 32 * (order > 0) + 3 * order + np.maximum(level, -5 * level)
+    return cost / 30 + extra
+
+
+def policies(slippage=None):
+    """With a `slippage`, constants put every other policy just that far behind the best."""
+    least = min(COSTS.values())
+    return [
+        stock(
+            reorder=s, up_to=S, extra=least + slippage - cost if slippage and cost > least else 0.0
+        )
+        for (s, S), cost in COSTS.items()
+    ]
+
+
+class Sampler:
+    """Each scenario is a function of the first replication's number, and of how many to make."""
+
+    def __init__(self, scenarios):
+        self.scenarios, self.responses = scenarios, [np.empty(0) for _ in scenarios]
+        self._made = list(self.responses)
+
+    @staticmethod
+    def of(models, seed):
+        return Sampler([lambda *span, m=m: common_responses(m, seed, *span)[:, 0] for m in models])
+
+    def extend(self, scenarios, count):
+        for i in scenarios:
+            if (made := len(self._made[i])) < count:
+                self._made[i] = np.append(self._made[i], self.scenarios[i](made, max(count, 256)))
+            self.responses[i] = self._made[i][:count]
+        return True
