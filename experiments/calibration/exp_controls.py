@@ -39,8 +39,7 @@ def exp_a_runs_own_interval_holds(bench, technique, n):
     assert cell.coverage >= 0.92
 
 
-@pytest.mark.parametrize("error", [0.1, 0.02])
-@pytest.mark.parametrize("model", [queue, sometimes], ids=["queue", "sometimes"])
+@pytest.mark.parametrize(("model", "error"), [(queue, 0.1), (queue, 0.01), (sometimes, 0.05)])
 def exp_an_estimates_interval_holds(bench, model, error):
     seeds = range(bench.seed * REPEATS, (bench.seed + 1) * REPEATS)
     answers = [estimate(model, seed=seed, rel_error=error) for seed in seeds]

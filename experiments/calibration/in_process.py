@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 from functools import cache
 
+from vrbench.capture.discovery import REPLICATIONS
 from vrbench.estimation.candidates import candidates, usable_techniques
 from vrbench.estimation.conclusion import conclude
 from vrbench.estimation.evidence import Question
@@ -88,6 +89,8 @@ def estimate(
     settings = make_settings(seed=seed, cost=cost)
     ledger = Ledger(question, able, cost, getattr(model, "estimand", None), seconds)
     bench = Bench(model, pool, settings, seconds)
-    decision = Loop(ledger, bench, max_seconds, max_evaluations).finish()
+    decision = Loop(
+        ledger, bench, max_seconds, max_evaluations, REPLICATIONS * question.is_simulation
+    ).finish()
     plan = Plan(settings, (ModelPlan("model", "model", {}, (), indicator=indicator),))
     return conclude(ledger, decision, plan, Facts("model", cost=cost), hasattr(model, "margin"))

@@ -59,12 +59,14 @@ def test_controls_are_used_once_there_are_enough_and_they_help():
             Outcome(0, 0, "crude", 1, values=np.zeros((n, 1)), controls=c) for n, c in blocks
         ]
         count = sum(n for n, _ in blocks)
-        return controlled(y[:count], np.ones(count), outcomes).tolist()
+        return controlled(y[:count], np.ones(count), outcomes)
 
-    assert adjusted((60, x)) == vb.cross_fit(y, x).tolist()
-    assert adjusted((55, x[:55])) == y[:55].tolist() and adjusted((60, idle)) == y.tolist()
-    later = vb.cross_fit(y[4:], x[4:]).tolist()
-    assert adjusted((4, np.empty((0, 0))), (56, x[4:])) == [*y[:4], *later]
+    assert adjusted((60, x))[0].tolist() == vb.cross_fit(y, x).tolist()
+    assert adjusted((55, x[:55]))[0].tolist() == y[:55].tolist()
+    assert adjusted((60, idle))[0].tolist() == y.tolist()
+    values, weights = adjusted((4, np.empty((0, 0))), (56, x[4:]))
+    assert values.tolist() == [*y[:4], *vb.cross_fit(y[4:], x[4:])]
+    assert weights == pytest.approx([values[4:].var() / y[4:].var()] * 4 + [1] * 56)
 
 
 def test_a_ratio_of_means_gets_the_delta_methods_error():

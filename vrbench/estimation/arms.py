@@ -169,7 +169,7 @@ class Arm:
         return Mean.weighted(values, sizes)
 
     def observations(self, outcomes: Sequence[Outcome]) -> tuple[Array, Array]:
-        """One number for each, whose weighted mean is the estimate; and their sizes."""
+        """One number for each, whose weighted mean is the estimate; and their weights."""
         counts = [len(each.values) for each in outcomes]
         sizes = np.repeat([float(each.size) for each in outcomes], counts)
         rows = np.concatenate([each.values for each in outcomes])
@@ -179,7 +179,7 @@ class Arm:
             values = _linearised(rows, sizes, self.estimand)
         elif any(len(each.gaps) for each in outcomes):
             values = _where_defined(values, np.concatenate([*map(shares_defined, outcomes)]), sizes)
-        return controlled(values, sizes, outcomes), sizes
+        return controlled(values, sizes, outcomes)
 
 
 def shares_defined(outcome: Outcome) -> Array:
