@@ -35,7 +35,7 @@ def fixed_seeds(model: object, probes: Sequence[Probe]) -> list[str]:
         raise UsageError(
             f"model {declaration(model).name!r} gives the same result in every replication: it "
             f"seeds its own generator with a fixed seed{wheres[0]}. Remove the seed, or draw it "
-            "from `rng`."
+            "from `rng`, or give the function a `seed` parameter and pass that on."
         )
     return [
         f"one of its generators has a fixed seed{where}, so every replication repeats those "

@@ -11,6 +11,7 @@ COST_NAMES = {"cpu": "CPU time", "wall": "wall time", "evaluations": "evaluation
 
 # A higher rate is recommended only if it pays within one run of this length.
 _LONGEST_WAIT, _MOST_EVALUATIONS = 3600.0, 1e6
+_SMALL_RUN = 64
 _AGE_OF_THE_UNIVERSE = 4.4e17  # seconds
 
 
@@ -68,6 +69,8 @@ def notes(table: Table) -> list[str]:
     lines = [f"Warning about the model: {each}" for each in table.facts.warnings]
     if table.facts.budget:
         lines.append(f"The model is slow, so each cell had {table.facts.budget:g} s.")
+    if table.facts.budget and all((cell.n or 0) < _SMALL_RUN for cell in table.cells):
+        lines[-1] += " Runs so small understate techniques that fit coefficients; try --n 128."
     if table.facts.waits and table.facts.cost != "evaluations":
         charged = (
             "so cost here is wall time" if table.facts.cost == "wall" else "which is not charged"

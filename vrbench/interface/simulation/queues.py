@@ -68,7 +68,8 @@ class Queues:
         self._shapes = np.array([times[k].shape for k in used], dtype=np.float32)
         self._pairs = np.array([[used.index(k) for k in queue[:2]] for queue in queues], np.int64)
         self._scales = np.array([_scale(queue, times) for queue in queues], dtype=np.float32)
-        steps = self._lengths.max(initial=1) * (2 * len(queues) + _STEPS_PER_READ * len(used))
+        self._steps = int(self._lengths.max(initial=1))
+        steps = self._steps * (2 * len(queues) + _STEPS_PER_READ * len(used))
         affordable = _STEPS_PER_DRAW * sum(each.mean for each in streams) / max(steps, 1)
         self._lanes = 16 * round(min(max(affordable, _FEWEST_COMPILED), _MOST_COMPILED) / 16)
 
@@ -76,7 +77,14 @@ class Queues:
         if not len(self.groups):
             return np.empty((streams.n, 0))
         parts = self._indices, self._lengths, self._shapes, self._pairs, self._scales
-        return _excess_waits(streams, *parts, self._lanes).reshape(streams.n, -1)
+        excess = np.empty((streams.n, len(self._pairs), 2, 2))
+        times = np.empty((2, len(self._indices), self._lanes), np.float32)
+        waits = np.empty((3, len(self._pairs), 2, self._lanes), np.float32)
+        words = np.empty(self._lanes // 4, np.uint64)
+        _excess_waits(
+            streams, *parts, self._steps, times, waits, words, words.view(np.uint16), excess
+        )
+        return excess.reshape(streams.n, -1)
 
 
 def _durations(streams: Sequence[Stream]) -> list[_Times]:
@@ -145,7 +153,7 @@ def _scale(queue: _Queue, times: Sequence[_Times]) -> float:
     return queue.load * times[queue.arrivals].length / times[queue.services].length
 
 
-@jit
+@jit(fastmath={"nnan", "nsz"})
 def _excess_waits(
     streams: Streams,
     indices: NDArray[np.int64],
@@ -153,63 +161,52 @@ def _excess_waits(
     shapes: NDArray[np.float32],
     pairs: NDArray[np.int64],
     scales: NDArray[np.float32],
-    lanes: int,
-) -> Array:
+    steps: int,
+    times: NDArray[np.float32],
+    waits: NDArray[np.float32],
+    words: NDArray[np.uint64],
+    bits: NDArray[np.uint16],
+    excess: Array,
+) -> None:
     """Lane 0 runs on the replication's own draws, and the other lanes on independent ones.
 
-    A shorter stream's draws are spread evenly over the steps of the longest.
+    `times` has each stream's draws at even and at odd steps; a shorter stream's are spread evenly
+    over the steps of the longest. `waits` has the present ones, and their sums over the first
+    quarter and over the rest. Array expressions would take Numba far longer to compile.
     """
-    steps, count = lengths.max(), len(pairs)
-    excess = np.empty((len(streams.keys), count, 2, 2))
-    now = np.empty((len(indices), lanes), np.float32)
-    before = np.empty_like(now)
-    cells = np.empty(lanes // 4, np.uint64)
+    lanes = times.shape[-1]
     for i in range(len(excess)):
-        waits = np.zeros((count, 2, lanes), np.float32)
-        totals, early = np.zeros_like(waits), np.zeros_like(waits)
-        now[:] = 0
+        times.fill(0)
+        waits.fill(0)
         for step in range(steps):
-            now, before = before, now
-            for k, stream in enumerate(indices):
-                j = step * lengths[k] // steps
+            for k in range(len(indices)):
+                now, j = times[step % 2, k], step * lengths[k] // steps
                 if (step + 1) * lengths[k] // steps == j:
-                    now[k] = 0
+                    now.fill(0)
                     continue
-                random_bits(streams, i, (step * len(indices) + k) * len(cells), cells)
-                _look_up(shapes[k], cells.view(np.uint16), now[k])
-                now[k, 0] = shapes[k, int(draw(streams, i, stream, j) * CELLS)]
-            for q in range(count):
-                gaps, services = pairs[q]
-                _lindley(now[services], now[gaps], scales[q], waits[q, 0], totals[q, 0])
-                _lindley(before[services], now[gaps], scales[q], waits[q, 1], totals[q, 1])
-            if step == steps // 4:
-                early[:] = totals
-        for q in range(count):
+                random_bits(streams, i, (step * len(indices) + k) * len(words), words)
+                for lane in range(lanes):
+                    now[lane] = shapes[k, bits[lane] & np.uint16(CELLS - 1)]
+                now[0] = shapes[k, int(draw(streams, i, indices[k], j) * CELLS)]
+            part = 1 if step <= steps // 4 else 2
+            for q in range(len(pairs)):
+                gaps, scale = times[step % 2, pairs[q, 0]], scales[q]
+                for lag in range(2):
+                    services = times[(step + lag) % 2, pairs[q, 1]]
+                    wait, total = waits[0, q, lag], waits[part, q, lag]
+                    for lane in range(lanes):
+                        w = max(wait[lane] + scale * services[lane] - gaps[lane], np.float32(0))
+                        wait[lane] = w
+                        total[lane] += w
+        for q in range(len(pairs)):
             for lag in range(2):
-                whole = totals[q, lag].astype(np.float64)
-                late = whole - early[q, lag]
-                excess[i, q, lag, 0] = (whole[0] - whole[1:].mean()) / steps
-                excess[i, q, lag, 1] = (late[0] - late[1:].mean()) / steps
-    return excess
+                early, late = _over_others(waits[1, q, lag]), _over_others(waits[2, q, lag])
+                excess[i, q, lag, 0], excess[i, q, lag, 1] = (early + late) / steps, late / steps
 
 
-@jit(inline="always")
-def _look_up(
-    table: NDArray[np.float32], bits: NDArray[np.uint16], out: NDArray[np.float32]
-) -> None:
-    for lane in range(len(out)):
-        out[lane] = table[bits[lane] & np.uint16(CELLS - 1)]
-
-
-@jit(fastmath={"nnan", "nsz"})
-def _lindley(
-    services: NDArray[np.float32],
-    gaps: NDArray[np.float32],
-    scale: np.float32,
-    waits: NDArray[np.float32],
-    totals: NDArray[np.float32],
-) -> None:
-    for lane in range(len(waits)):
-        wait = max(waits[lane] + scale * services[lane] - gaps[lane], np.float32(0))
-        waits[lane] = wait
-        totals[lane] += wait
+@jit
+def _over_others(totals: NDArray[np.float32]) -> float:
+    others = 0.0
+    for lane in range(1, len(totals)):
+        others += totals[lane]
+    return float(totals[0] - others / (len(totals) - 1))
