@@ -53,6 +53,14 @@ def test_one_that_never_varies_or_never_has_a_value_holds_up_no_other():
     assert answer.as_dict()["kpis"]["n"]["estimate"] is None
 
 
+def test_one_that_seldom_has_a_value_is_waited_for():
+    @vb.simulation
+    def model(rng):
+        return {"x": rng.normal(50), "seldom": rng.normal(50) if rng.random() < 0.04 else None}
+
+    assert all(vb.estimate(model, rel_error=0.1, **SURE | {"seed": s}).reached for s in range(4))
+
+
 def test_a_model_that_is_always_nan_is_not_run_for_ever():
     answer = vb.estimate(
         vb.simulation(name="m")(lambda rng: rng.random() * math.nan), rel_error=0.1, **SURE

@@ -25,6 +25,7 @@ _SHORTEST_SHARED = 0.02  # seconds: less is not worth a second worker
 _CALLS_IN_JOB = 10  # a job lasts this many times the fixed cost of calling an outside program
 _TRIAL_PATIENCE = 8  # times the seconds foreseen
 _LARGEST_PILOT = 2**18
+_PATIENCE = 200  # replications, in which a KPI that seldom varies or has a value may show it
 
 
 class Ledger:
@@ -80,7 +81,7 @@ class Ledger:
     def decide(self, left: Resources) -> Decision:
         """That of a KPI which needs more evaluations; or, at the end, that of the first.
 
-        One that has never varied might need no end of them, so it does not hold up those that have.
+        One that has never varied might need no end of them, so it holds the others up only briefly.
         """
         if not self.has_begun:
             wants_controls = self.is_costly and self.question.allows_controls
@@ -100,7 +101,11 @@ class Ledger:
                 return decisions[kpi]
         if not decisions:
             return decide(self.evidence(), candidates, left)
-        return decisions.get(0) or self.verdict(0)
+        first = decisions.get(0) or self.verdict(0)
+        rows = int(min(_PATIENCE - self.arms[BASELINE].rows, left.evaluations))
+        if len(decisions) < count and rows > 0:
+            return replace(first, requests=(Request(self.candidates[BASELINE], 1, rows),))
+        return first
 
     def verdict(self, kpi: int) -> Decision:
         """On one KPI, if nothing more could be spent."""
