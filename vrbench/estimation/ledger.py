@@ -101,11 +101,11 @@ class Ledger:
                 return decisions[kpi]
         if not decisions:
             return decide(self.evidence(), candidates, left)
-        first = decisions.get(0) or self.verdict(0)
+        last = decisions.get(0) or self.verdict(0)
         rows = int(min(_PATIENCE - self.arms[BASELINE].rows, left.evaluations))
         if len(decisions) < count and rows > 0:
-            return replace(first, requests=(Request(self.candidates[BASELINE], 1, rows),))
-        return first
+            return replace(last, requests=(Request(self.candidates[BASELINE], 1, rows),))
+        return last
 
     def verdict(self, kpi: int) -> Decision:
         """On one KPI, if nothing more could be spent."""
