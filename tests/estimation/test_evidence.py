@@ -48,10 +48,12 @@ def test_and_five_hits(hits, is_enough):
     assert (reading.answer is not None) == is_enough == (not reading.doubt)
 
 
-def test_plain_units_are_pooled_by_inverse_variance_but_nothing_else_is():
-    others = arm("rewritten", around(5, 1), rewrites="r"), arm("runs", around(5, 1), False)
-    mean, names = evidence(around(5, 2), arm("pairs", around(5.1, 1)), *others).pooled("crude")
-    assert names == ["crude", "pairs"] and mean.value == pytest.approx(0.2 * 5 + 0.8 * 5.1)
+@pytest.mark.parametrize("in_units", [True, False])
+def test_unbiased_arms_without_rewrites_are_pooled_by_inverse_variance_but_no_others(in_units):
+    others = arm("rewritten", around(5, 1), rewrites="r"), arm("biased", around(5, 1), False, False)
+    plain = arm("plain", around(5.1, 1), in_units)
+    mean, names = evidence(around(5, 2), plain, *others).pooled("crude")
+    assert names == ["crude", "plain"] and mean.value == pytest.approx(0.2 * 5 + 0.8 * 5.1)
     assert mean.stderr == pytest.approx((125**-1 * (1 + 4 * 2 * 0.16 / 99)) ** 0.5)
 
 
