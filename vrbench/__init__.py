@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from vrbench.kit.normal import normal_quantile as normal_quantile
     from vrbench.kit.streams import Streams as Streams
     from vrbench.kit.streams import draw as draw
+    from vrbench.kit.streams import draw_exponentials as draw_exponentials
     from vrbench.kit.streams import uniforms as uniforms
     from vrbench.kit.weights import Weights as Weights
     from vrbench.registry.lookup import get_model as get_model
@@ -72,7 +73,7 @@ _PUBLIC = {
     "kit.marginals": "Marginals",
     "kit.moments": "Estimate Moments average blocks",
     "kit.normal": "normal_cdf normal_quantile",
-    "kit.streams": "Streams draw uniforms",
+    "kit.streams": "Streams draw draw_exponentials uniforms",
     "kit.weights": "Weights",
     "registry.lookup": "get_model get_technique",
     "registry.pairs": "difference ratio",

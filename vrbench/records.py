@@ -42,6 +42,7 @@ class CellPlan:
     min_n: int
     max_n: int
     fingerprint: str = ""
+    kind: str = ""  # of its one stage, or "stack"
 
 
 @dataclass(frozen=True)

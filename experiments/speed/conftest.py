@@ -113,7 +113,32 @@ def race(bench):
             rounds = results.measurements(model, technique)
             times = np.array([each["seconds"] / len(each["values"]) for each in rounds])
             values = np.concatenate([each["values"] for each in rounds])
-            found.append(Runs(rounds[0]["n"], times, values - results[model, technique].truth))
+            truth = results[model, technique].truth
+            errors = values - (values.mean() if truth is None else truth)
+            found.append(Runs(rounds[0]["n"], times, errors))
         return found
+
+    return measure
+
+
+@pytest.fixture
+def at_equal_time(race):
+    """`at_equal_time(model, ours, peer, n, runs)` gives a row's labels and a log ratio.
+
+    That is the peer's error^2 x CPU time at size n, over ours in a run that takes as long. Sizes
+    are powers of two, so ours runs at the two whose times lie either side of the peer's, as found
+    by earlier races. Between them, log(error^2 x time) is interpolated in log(time).
+    """
+
+    def measure(model, ours, peer, n, runs):
+        [theirs], size = race(model, [(peer, n)], 16), 1024
+        while (spare := theirs.seconds / race(model, [(ours, 2 * size)], 8)[0].seconds) > 1:
+            size *= 2 ** max(int(math.log2(spare)), 1)
+        theirs, short, long = race(model, [(peer, n), (ours, size), (ours, 2 * size)], runs)
+        share = min(max(theirs.time_over(short).value / long.time_over(short).value, 0), 1)
+        times = Mean.of(np.log(theirs.times / (short.times ** (1 - share) * long.times**share)))
+        errors = [(1, theirs.log_mse), (share - 1, short.log_mse), (-share, long.log_mse)]
+        spans = f"{1e3 * short.seconds:.3g}-{1e3 * long.seconds:.3g}"
+        return [ours, f"{1e3 * theirs.seconds:.3g}", spans], combine([(1, times), *errors])
 
     return measure

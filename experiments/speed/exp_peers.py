@@ -76,27 +76,10 @@ def _is_installed(name):
         return False
 
 
-def _gain_at_equal_time(race, model, ours, peer, n, runs):
-    """The peer's error^2 x CPU time at size n, over ours in a run that takes as long.
-
-    Sizes are powers of two, so ours runs at the two whose times lie either side of the peer's, as
-    found by earlier races. Between them, log(error^2 x time) is interpolated in log(time).
-    """
-    [theirs], size = race(model, [(peer, n)], 16), 1024
-    while (spare := theirs.seconds / race(model, [(ours, 2 * size)], 8)[0].seconds) > 1:
-        size *= 2 ** max(int(math.log2(spare)), 1)
-    theirs, short, long = race(model, [(peer, n), (ours, size), (ours, 2 * size)], runs)
-    share = min(max(theirs.time_over(short).value / long.time_over(short).value, 0), 1)
-    times = Mean.of(np.log(theirs.times / (short.times ** (1 - share) * long.times**share)))
-    errors = [(1, theirs.log_mse), (share - 1, short.log_mse), (-share, long.log_mse)]
-    spans = f"{1e3 * short.seconds:.3g}-{1e3 * long.seconds:.3g}"
-    return [ours, f"{1e3 * theirs.seconds:.3g}", spans], combine([(1, times), *errors])
-
-
-def exp_asian_call_against_qmcpy(race, peer, targets):
+def exp_asian_call_against_qmcpy(at_equal_time, peer, targets):
     """At the time QMCPy takes for 2^14 points, error^2 x CPU time is 200 times smaller."""
     qmcpy = peer("qmcpy-sobol-pca")
-    labels, gain = _gain_at_equal_time(race, "asian-call", "conditional+sobol", qmcpy, 2**14, 128)
+    labels, gain = at_equal_time("asian-call", "conditional+sobol", qmcpy, 2**14, 128)
     targets.add(labels, gain, least=200)
     targets.check("ours", "peer's ms", "our ms", "gain")
 
@@ -104,11 +87,11 @@ def exp_asian_call_against_qmcpy(race, peer, targets):
 @pytest.mark.parametrize(
     ("model", "quantile"), [("written-normal-sum", 0.1), ("written-four-branch", 0.03)]
 )
-def exp_limit_state_against_openturns(race, peer, targets, model, quantile):
+def exp_limit_state_against_openturns(at_equal_time, peer, targets, model, quantile):
     """From the limit state alone, error^2 x CPU time is 10 times smaller than OpenTURNS's."""
     openturns = peer("openturns-cross-entropy")(quantile=quantile, pilot=2048)
     for ours in ("cross-entropy", "cross-entropy+sobol"):
-        labels, gain = _gain_at_equal_time(race, model, ours, openturns, 2**15, 64)
+        labels, gain = at_equal_time(model, ours, openturns, 2**15, 64)
         targets.add(labels, gain, least=10)
     targets.check("ours", "peer's ms", "our ms", "gain")
 

@@ -38,8 +38,7 @@ def compare(args: Namespace) -> int:
     )
     registry = registry_for(args.models, args.plugin)
     with _ready(args, registry) as executor:
-        searching = args.combine or args.search_budget is not None
-        searcher = Searcher(args.search_budget, args.jobs, executor, say) if searching else None
+        searcher = Searcher.if_asked(args.combine, args.search_budget, args.jobs, executor, say)
         session = prepare(registry, args.models, args.technique, settings, searcher)
         return _finish(session, args, executor)
 

@@ -35,11 +35,23 @@ class Candidate:
     is_unbiased: bool = True
     is_specific: bool = False  # it uses something that this model knows about itself
     is_for_costly: bool = False  # its own work is only repaid by a costly model
+    is_even_design: bool = False  # a design alone, all of whose points depend on one another
 
     @property
     def is_poolable(self) -> bool:
         """Whether what it observed still counts once another technique has taken over."""
         return self.is_unbiased and not self.rewrites
+
+    @property
+    def learns_from_nothing(self) -> bool:
+        """Whether it rewrites a model that has told it nothing, which takes a large pilot."""
+        return bool(self.rewrites) and not self.is_specific
+
+    def follows_from(self, other: "Candidate") -> bool:
+        """Whether it is the other with one more stage, or with another design."""
+        added = [part for part in self.parts if part not in other.parts]
+        is_longer = len(self.parts) == len(other.parts) + 1
+        return len(added) == 1 and (is_longer or self.parts[:-1] == other.parts[:-1])
 
 
 @dataclass(frozen=True, eq=False)

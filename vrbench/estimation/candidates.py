@@ -57,4 +57,5 @@ def _candidate(technique: Technique, model: object) -> Candidate:
         is_unbiased=is_unbiased,
         is_specific=any(need not in _COMMON for need in flatten(technique.stages[0].needs)),
         is_for_costly=technique._is_for_costly,
+        is_even_design=is_sampling and group is None and not rewrites.stages,
     )

@@ -24,7 +24,7 @@ _LEAST_WORTH_A_SEARCH = 2.0  # CPU seconds ahead: loading techniques takes about
 _LEAST_TIMED = 0.02  # seconds of plain sampling, before its cost is believed
 _TRIAL_SECONDS, _TRIAL_EVALUATIONS = 0.02, 2**14  # at most, for a first trial
 _TRIALS_IN_ALLOWANCE = 12
-_MOST_STACKS = 16
+_MOST_STACKS = 24
 _FINALISTS = (4, 2, 2)  # that get a second, third and fourth trial, each four times as large
 _WITNESS_SECONDS = 1.0  # for a second method, however little work is left
 _CONTROLS_TRIAL_SECONDS, _CONTROLS_TRIAL_ROWS = 0.3, 256  # at least, before controls are given up
@@ -295,6 +295,7 @@ class _Policy:
                 not c.is_unbiased,
                 not c.is_for_costly,
                 not c.is_specific,
+                c.learns_from_nothing,
                 not c.in_units,
             ),
         )
@@ -327,16 +328,20 @@ class _Policy:
         return self._allowance / self.plain.cost_per_row > 4 * (arm.outcomes[-1].limit or math.inf)
 
     def _untried_stacks(self) -> list[Candidate]:
-        """The most promising, as if their parts' gains multiplied and each part cost a little."""
+        """First those that follow from a leader, then the most promising.
+
+        Promise is reckoned as if the parts' gains multiplied and each part cost a little.
+        """
         readings, rejected = self.evidence.readings, self.evidence.rejected
         works = {name: self.work(each) for name, each in readings.items()}
         usual = min(works[BASELINE], 100 * max(filter(math.isfinite, works.values()), default=1.0))
         broken = {name for name, arm in self.arms.items() if arm.fault} | rejected.keys()
         known = {each.name for each in self._singles}
 
-        def promise(stack: Candidate) -> float:
+        def promise(stack: Candidate) -> tuple[list[bool], float]:
             gains = (min(works.get(part, usual) / usual, 1) for part in stack.parts)
-            return sum(math.log(gain) + 0.1 for gain in gains)
+            is_far = [not stack.follows_from(leader) for leader in self._leaders]
+            return is_far, sum(math.log(gain) + 0.1 for gain in gains)
 
         stacks = [
             each
@@ -347,6 +352,14 @@ class _Policy:
         room = _MOST_STACKS - sum(len(each.arm.candidate.parts) > 1 for each in readings.values())
         untried = sorted((each for each in stacks if each.name not in self.arms), key=promise)
         return untried[: max(room, 0)]
+
+    @cached_property
+    def _leaders(self) -> list[Candidate]:
+        """The best even design, which is all that some rewrites serve; and the best arm."""
+        readings = sorted(self.evidence.readings.values(), key=self._rank)
+        ranked = [each.arm.candidate for each in readings if math.isfinite(self.work(each))]
+        designs = [each for each in ranked if each.is_even_design]
+        return designs[:1] + ranked[:1]
 
     def _trial(self, candidate: Candidate, level: int, allowance: float) -> Request:
         most = min(_TRIAL_SECONDS, self.evidence.question.trial_seconds or math.inf)
@@ -370,8 +383,9 @@ class _Policy:
         arm = self.arms.get(request.candidate.name)
         rows = request.size * request.count + (0 if self._has_captured else self.left.capture)
         if request.candidate.rewrites and self.is_costly:  # its pilot may well be the dearest yet
+            set_ups = [sum(o.set_up_evaluations for o in a.outcomes) for a in self.arms.values()]
             rows += 2 * max(
-                sum(o.set_up_evaluations for o in a.outcomes) for a in self.arms.values()
+                *set_ups, request.candidate.pilot * request.candidate.learns_from_nothing
             )
         return rows * (arm if arm and arm.measured else self.plain).cost_per_row
 

@@ -115,6 +115,10 @@ class InputFunction(CubeFunction):
     def response(self, u: Array) -> Array:
         return self._in_blocks(lambda block: self._outcome(self.inputs.from_uniforms(block)), u)
 
+    def normal_response(self, z: Array) -> Array:
+        """The response at the uniforms Phi(z), without losing time and tails by forming them."""
+        return self._in_blocks(lambda block: self._outcome(self.inputs.from_normals(block)), z)
+
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         return self._outcome(self.inputs.sample(n, rng))
 

@@ -40,7 +40,9 @@ def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: flo
     centre, bias = mean.value, 0.0
     if reference and evidence.sign(mean - reference, 0.001):
         centre, bias = reference.value, mean.value - reference.value
-    elif reference and is_known:  # a reference less precise than the cell must not add to its error
+    elif reference and (is_known or evidence.obstacle):
+        # Runs that all miss a peak are close only to one another. But a reference less precise
+        # than the cell must not add to its error.
         size = math.hypot(mean.stderr, reference.stderr) or 1.0
         own = (reference.stderr / size) ** 2
         near = abs(mean.value - reference.value) <= evidence.scale.slack(reference.value)

@@ -14,14 +14,12 @@ from numpy.polynomial import chebyshev
 from numpy.typing import ArrayLike
 
 from vrbench.kit.compiled import Array, jit
+from vrbench.kit.elementary import exp, horner, log
 
 _TERMS = 24
 _CENTRE = 6.5  # the quantile's polynomial serves -log(4 u (1 - u)) up to this: all but 0.08% of u
 _POLE = 3.0  # (x - 3) / (x + 3) maps the half line to [-1, 1]
 _UNDERFLOW = 708.0  # exp(-708) is about the smallest number with full precision
-_LN2_HIGH, _LN2_LOW = 2977044471 / 2**32, 1.9082149292705877e-10  # log 2 in two parts
-_EXP = np.array([1 / math.factorial(k) for k in range(14)])
-_ATANH = 1 / np.arange(1.0, 20.0, 2.0)
 
 
 def normal_quantile(u: ArrayLike) -> Array:
@@ -82,41 +80,14 @@ def _cdf_polynomial() -> Array:
     return _interpolate(lambda t: erfcx(_POLE * (1 + t) / (1 - t)) * _POLE / (1 - t))
 
 
-@jit(inline="always")
-def _horner(coefficients: Array, terms: int, x: float) -> float:
-    """A polynomial with an even number of terms, in two chains that run side by side."""
-    even, odd, square = coefficients[terms - 2], coefficients[terms - 1], x * x
-    for k in range(terms - 4, -1, -2):
-        even, odd = even * square + coefficients[k], odd * square + coefficients[k + 1]
-    return float(even + x * odd)
-
-
-@jit(inline="always")
-def _log(x: float) -> float:
-    """For x = 2^k m with m near 1, k log 2 + 2 atanh((m - 1) / (m + 1))."""
-    bits = np.float64(x).view(np.int64)
-    k = (np.float64(x * math.sqrt(2)).view(np.int64) >> 52) - 1023
-    m = np.int64(bits - (k << 52)).view(np.float64)
-    s = (m - 1) / (m + 1)
-    return float(np.int32(k) * math.log(2) + 2 * s * _horner(_ATANH, 10, s * s))
-
-
-@jit(inline="always")
-def _exp(x: float) -> float:
-    """For x = k log 2 + r with r small, 2^k exp(r)."""
-    k = np.rint(x * (1 / math.log(2)))
-    power = np.int64((np.int64(np.int32(k)) + 1023) << 52).view(np.float64)
-    return float(power * _horner(_EXP, 14, x - k * _LN2_HIGH - k * _LN2_LOW))
-
-
 @jit(fastmath={"contract"})
 def _central_quantile(u: Array, polynomial: Array, z: Array) -> None:
     """Leaves NaN outside the centre. Two short loops overlap better than one long one."""
     for i in range(len(u)):
         x = 4 * u[i] * (1 - u[i])
-        z[i] = _log(x) * (-2 / _CENTRE) - 1 if x > math.exp(-_CENTRE) else np.nan
+        z[i] = log(x) * (-2 / _CENTRE) - 1 if x > math.exp(-_CENTRE) else np.nan
     for i in range(len(u)):
-        z[i] = (u[i] - 0.5) * _horner(polynomial, _TERMS, z[i])
+        z[i] = (u[i] - 0.5) * horner(polynomial, _TERMS, z[i])
 
 
 @jit(fastmath={"contract"})
@@ -124,7 +95,7 @@ def _cdf(z: Array, polynomial: Array, p: Array) -> None:
     for i in range(len(z)):
         x = abs(z[i]) * math.sqrt(0.5)
         inverse = 1 / (x + _POLE)
-        scaled = inverse * _horner(polynomial, _TERMS, (x - _POLE) * inverse)
-        tail = scaled * _exp(-x * x if x * x < _UNDERFLOW else -_UNDERFLOW)
+        scaled = inverse * horner(polynomial, _TERMS, (x - _POLE) * inverse)
+        tail = scaled * exp(-x * x if x * x < _UNDERFLOW else -_UNDERFLOW)
         tail = 0.0 if x * x >= _UNDERFLOW else tail
         p[i] = 1 - tail if z[i] > 0 else 0.5 if z[i] == 0 else tail

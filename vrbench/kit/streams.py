@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from vrbench.kit.compiled import Array, jit
+from vrbench.kit.elementary import log
 
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 
@@ -84,6 +85,23 @@ def draw(streams: Streams, replication: int, stream: int, index: int) -> float:
         return float(streams.first[column, replication])
     counter = streams.keys[replication] + streams.names[stream] + np.uint64(index) * _STEP
     return _midpoint(_mix(counter) ^ streams.flips[replication])
+
+
+@jit(_nrt=False, fastmath={"contract"})
+def draw_exponentials(
+    streams: Streams, replication: int, stream: int, start: int, out: Array
+) -> None:
+    """Fill `out` with -log of the draws from `start` on, several times as fast as one by one."""
+    if start * len(streams.names) + stream < len(streams.first):
+        for k in range(len(out)):
+            out[k] = draw(streams, replication, stream, start + k)
+    else:
+        counter = streams.keys[replication] + streams.names[stream] + np.uint64(start) * _STEP
+        flip = streams.flips[replication]
+        for k in range(len(out)):
+            out[k] = _midpoint(_mix(counter + np.uint64(k) * _STEP) ^ flip)
+    for k in range(len(out)):
+        out[k] = -log(out[k])
 
 
 @jit(inline="always")

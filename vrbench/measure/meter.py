@@ -17,7 +17,7 @@ from vrbench.kit.streams import Streams
 from vrbench.records import KEPT_EXTREMES, Memo
 
 # Those that give responses; then a margin, and a simulation's ways to its KPIs and to its streams.
-_RESPONDING = ("sample", "response", "simulate", "controlled")
+_RESPONDING = ("sample", "response", "normal_response", "simulate", "controlled")
 _METHODS = (*_RESPONDING, "margin", "_sample_kpis", "_simulate_kpis", "_replicate")
 
 
@@ -133,7 +133,7 @@ class Meter:
             args = (*args, *named.values())
             if self._is_inside:  # as when `sample` calls `response`
                 return method(*args)
-            if self.replay and name in ("response", "margin"):
+            if self.replay and name in ("response", "normal_response", "margin"):
                 key = blake2b(name.encode() + np.asarray(args[0]).tobytes(), digest_size=8)
                 return self.replay.call(key.hexdigest(), lambda: evaluate(*args))
             return evaluate(*args)

@@ -86,6 +86,7 @@ class Order:
     job: Job | None = None
     facts: Facts | None = None
     limit: float = math.inf  # evaluations, for all of a round's tasks
+    shares_seeds: bool = False  # among its techniques, so that equal estimators give equal runs
 
 
 @dataclass(frozen=True)

@@ -130,6 +130,15 @@ class Schedule:
 
         return self._rounds(order)
 
+    def apart(
+        self, phase: Phase, rounds: Mapping[int, Mapping[str, sizes.Counts]]
+    ) -> Iterator[Round]:
+        """Just these rounds of the plan's only model, with all its techniques on the same seeds."""
+        (model,) = self.run.plan.models
+        orders = (self._order(model, phase, index, counts) for index, counts in rounds.items())
+        sharing = (replace(order, shares_seeds=True) for order in orders)
+        return self._rounds(lambda _: next(sharing, None))
+
     def ask(
         self, name: str, terms: Terms, kind: Literal["inspect", "respond"], count: int | None = None
     ) -> Look:

@@ -76,6 +76,10 @@ class Timer:
     def _facts(self) -> Facts:
         return self.order.facts or Facts(self.order.model)
 
+    @property
+    def _seed_name(self) -> str:
+        return "" if self.order.shares_seeds else self.task.cell.technique
+
     def _allow_one_run(self) -> None:
         """A costly model's smallest run is stopped as soon as it is known to be unaffordable."""
         facts, budget, most = self._facts, self.order.settings.budget, math.inf
@@ -86,7 +90,7 @@ class Timer:
 
     def measure(self) -> Slice:
         order = self.order
-        names = order.model, self.task.cell.technique, order.phase, order.index
+        names = order.model, self._seed_name, order.phase, order.index
         self.lasting.reseed(order.settings.seed, *names)
         self.meter.limit = order.limit
         before, cpu, wall = global_state(), self.clock.cpu(), self.clock.wall()
@@ -120,7 +124,8 @@ class Timer:
                 and self._facts.wall < 10 * _COSTLY_SECONDS
             ):
                 spent += seconds_per_run(batch) * runs
-                batch = min(batch, self._batch(n, runs, "again"), key=seconds_per_run)
+                again = self._batch(n, runs, *([] if self.order.shares_seeds else ["again"]))
+                batch = min(batch, again, key=seconds_per_run)
             yield batch
             last = seconds_per_run(batch)
             smallest = smallest or last
@@ -148,7 +153,7 @@ class Timer:
 
     def _batch(self, n: int, runs: int, *tags: str) -> Batch:
         order, clock, model, run = self.order, self.clock, self.meter.model, self.technique.run
-        cell = order.model, self.task.cell.technique
+        cell = order.model, self._seed_name
         names = (order.settings.seed, *cell, n, order.phase, order.index, *tags)
         results: list[Estimate] = []
         cpu = wall = 0.0

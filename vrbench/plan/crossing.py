@@ -73,7 +73,7 @@ def cross_chosen(
             base=named.base,
             parameters={key: show(value) for key, value in named.shown.items()},
             cells=tuple(
-                _cell(key, pool[key], named.model, settings, codes[key])
+                plan_cell(pool[key], named.model, settings, codes[key])
                 for key, why in obstacles[name].items()
                 if not why
             ),
@@ -158,9 +158,11 @@ def _keep(chosen: dict[str, Any], name: str, new: Any, kind: str, inner: Any) ->
         raise UsageError(f"two different {kind}s are named {name!r}; give one another name=")
 
 
-def _cell(name: str, technique: Technique, model: Any, settings: Settings, code: str) -> CellPlan:
+def plan_cell(technique: Technique, model: object, settings: Settings, code: str = "") -> CellPlan:
+    """`code` is the technique's fingerprint, which only a stored run needs."""
     largest = technique.max_n(model if settings.n is None else None)
-    return CellPlan(name, technique.claims(model), technique.min_n, largest, code)
+    kind = technique.stages[0].kind if len(technique.stages) == 1 else "stack"
+    return CellPlan(technique.name, technique.claims(model), technique.min_n, largest, code, kind)
 
 
 def _refuse_vast(cells: int) -> None:

@@ -68,7 +68,9 @@ def allot(
     if is_counted:  # nothing drifts, and the order in which rounds finish must not matter
         done, running = {}, []
     cost = _costs([pilot]) | _costs(done.values())
-    spent = min(_spent(pilot), 0.2 * budget) + sum(_spent(each) for each in done.values())
+    spent = min(seconds_spent(pilot), 0.2 * budget) + sum(
+        seconds_spent(each) for each in done.values()
+    )
     spent += sum(cost[n] * runs for counts in running for n, runs in counts)
     left = (budget - spent) / (settings.rounds - len(done) - len(running))
 
@@ -103,7 +105,7 @@ def confirm(cell: CellPlan, settings: Settings, main: Slice) -> Counts:
     return counts
 
 
-def _spent(each: Slice) -> float:
+def seconds_spent(each: Slice) -> float:
     if charged := sum(batch.charged or 0.0 for batch in each.batches):
         return charged
     return max(each.seconds, sum(batch.wall for batch in each.batches) / _PATIENCE)

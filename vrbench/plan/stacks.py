@@ -1,30 +1,82 @@
-"""The combinations of techniques that might serve a model."""
+"""The combinations of techniques that might serve a model.
+
+What a rewritten model can do shows only in a run, so some of these will be skipped.
+"""
 
 import itertools
-from collections.abc import Iterable
-from functools import reduce
-from operator import add
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
-from vrbench.interface.techniques import Technique
+from vrbench.interface.techniques import Stage, Technique
 from vrbench.records import BASELINE
+
+Stages = tuple[Stage, ...]
+
+_MOST_REWRITES = 4
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The single stages that stacks are made of."""
+
+    rewrites: Stages
+    designs: Stages
+    statistics: Stages
+    procedures: Stages
+
+    @staticmethod
+    def of(techniques: Iterable[Technique], model: object) -> "Parts":
+        singles = [t.stages[0] for t in techniques if len(t.stages) == 1 and t.name != BASELINE]
+        fitting = [stage for stage in singles if not stage.obstacle(model)]
+        return Parts(
+            _of_kind("rewrite", fitting),
+            _of_kind("design", singles),
+            _of_kind("statistic", singles),
+            _of_kind("procedure", fitting),
+        )
 
 
 def stacks(techniques: Iterable[Technique], model: object) -> list[Technique]:
-    """Up to two rewrites, then a design and a statistic or else a procedure; simplest first.
-
-    What a rewritten model can do shows only in a run, so some of these will be skipped.
-    """
+    """One rewrite and any ending, or two rewrites and a design; simplest first."""
     pool = [each for each in techniques if each.name != BASELINE]
-    singles = [each for each in pool if len(each.stages) == 1]
-    fitting = [each for each in singles if not each.obstacle(model)]
-
-    def of(kind: str, among: list[Technique]) -> list[tuple[Technique, ...]]:
-        return [(each,) for each in among if each.stages[0].kind == kind]
-
-    rewrites = [each for (each,) in of("rewrite", fitting)]
-    heads = [part for size in range(3) for part in itertools.permutations(rewrites, size)]
-    designs, statistics = [(), *of("design", singles)], [(), *of("statistic", singles)]
-    tails = [a + b for a in designs for b in statistics] + of("procedure", fitting)
-    joined = (reduce(add, head + tail) for head in heads for tail in tails if head + tail)
+    parts = Parts.of(pool, model)
+    designs, statistics = _optional(parts.designs), _optional(parts.statistics)
+    endings = [a + b for a in designs for b in statistics] + _optional(parts.procedures)[1:]
+    short = itertools.product(_optional(parts.rewrites), endings)
+    long = itertools.product(itertools.permutations(parts.rewrites, 2), designs)
+    joined = (Technique(head + tail) for head, tail in (*short, *long) if head + tail)
     found = {each.name: each for each in (*joined, *pool) if not each.obstacle(model)}
     return sorted(found.values(), key=lambda each: len(each.stages))
+
+
+def neighbours(stack: Technique, parts: Parts, model: object) -> list[Technique]:
+    """The stacks that differ from this one in one stage, the likeliest gains first."""
+    found = (Technique(stages) for stages in _moves(stack.stages, parts) if stages)
+    return [each for each in found if each.name != stack.name and not each.obstacle(model)]
+
+
+def _moves(stages: Stages, parts: Parts) -> Iterator[Stages]:
+    rewrites, design, statistic = (_of_kind(k, stages) for k in ("rewrite", "design", "statistic"))
+    ending = stages[len(rewrites) :]
+    unused = [each for each in parts.rewrites if each not in rewrites]
+    unused = unused if len(rewrites) < _MOST_REWRITES else []
+    other_designs = [(*rewrites, each, *statistic) for each in parts.designs]
+    if not design:
+        yield from other_designs
+    yield from ((*rewrites, each, *ending) for each in unused)
+    if design:
+        yield from other_designs
+    yield from ((*rewrites, *design, each) for each in parts.statistics)
+    yield from (stages[:i] + stages[i + 1 :] for i in range(len(stages)))
+    for place in range(len(rewrites)):
+        yield from ((*stages[:place], each, *stages[place:]) for each in unused)
+    yield from ((*rewrites, each) for each in parts.procedures)
+
+
+def _of_kind(kind: str, stages: Iterable[Stage]) -> Stages:
+    return tuple(stage for stage in stages if stage.kind == kind)
+
+
+def _optional(stages: Stages) -> list[Stages]:
+    """None of them, or any one."""
+    return [(), *((stage,) for stage in stages)]

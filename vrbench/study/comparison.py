@@ -71,7 +71,7 @@ def compare(
     models = listed(models)
     registry = registry_for(models, plugins)
     with keep_workers():
-        searcher = Searcher(search_budget, jobs, executor) if combine or search_budget else None
+        searcher = Searcher.if_asked(combine, search_budget, jobs, executor)
         session = prepare(registry, models, techniques, settings, searcher)
         if store is not None:
             session.journal = Journal.create(store, session.run.plan)

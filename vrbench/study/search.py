@@ -1,109 +1,40 @@
-"""Finding the best stacks of techniques by successive halving.
+"""Finding the best stacks of techniques, by changing the leaders one stage at a time.
 
 The search only chooses. Its runs use seeds of their own and are then thrown away, so that having
 been chosen does not flatter a finalist.
 """
 
 import math
-import statistics
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
-from typing import Any
 
 from vrbench.errors import UsageError
-from vrbench.interface.techniques import SMALLEST_N, Technique
-from vrbench.judge.cells import Cell
-from vrbench.measure.courier import Courier
+from vrbench.interface.techniques import Technique
+from vrbench.measure.backends import Backend, open_backend
 from vrbench.measure.seeds import generator
 from vrbench.plan.crossing import Crossing, choose_models, choose_techniques, cross_chosen, listed
-from vrbench.plan.settings import make_settings, positive
-from vrbench.plan.sizes import longest_run
-from vrbench.plan.stacks import stacks
-from vrbench.records import BASELINE, Run, Settings
+from vrbench.plan.settings import positive
+from vrbench.plan.stacks import Parts, neighbours
+from vrbench.records import BASELINE, Settings
 from vrbench.registry.lookup import Named
 from vrbench.registry.plugins import Registry
-from vrbench.study.results import Results
-from vrbench.study.session import Session, courier_for
+from vrbench.study.session import courier_for
+from vrbench.study.trials import Trial, Trials
 
 FINALISTS = 4
-_FIRST_STAGE = 0.1  # of the budget, to try each technique alone
-_LEAST_SHARE = 0.03  # CPU seconds for a cell; fewer, steeper stages are better than going below
-_RUNS_TO_TELL = 32  # of the smallest size: with fewer, a stage of the search sees only noise
+_DEFAULT_BUDGETS = 10  # the search spends this many cells' budgets, unless told otherwise
+_CLIMBING_SHARE = 0.75  # of the budget; the rest is for telling the best few apart
+_LEADERS = 3  # whose neighbours are tried
+_AT_ONCE = 4  # neighbours, before the leaders are chosen again
+_STAGE_PENALTY = math.log(1.2)  # a stage must gain this much, or chance would pile them up
 
-
-@dataclass
-class Search:
-    """Short comparisons on one model. `seconds` adds up what they spend."""
-
-    registry: Registry
-    named: Named
-    settings: Settings  # only the seed, the timeout, the norm and the KPI matter
-    jobs: int | None = None
-    executor: Any = None
-    courier: Courier | None = None  # with one, the model is looked at once for all trials
-    seconds: float = 0.0
-    _trials: int = 0
-
-    def trial(self, techniques: list[Technique], **effort: Any) -> Results:
-        """A comparison on seeds that no other uses."""
-        self._trials += 1
-        seed = int(generator(self.settings.seed, "search", self._trials).integers(2**62))
-        timeout, norm = self.settings.timeout, self.settings.norm
-        settings = make_settings(
-            seed=seed, timeout=timeout, norm=norm, kpi=self.settings.kpi, **effort
-        )
-        pool = choose_techniques(self.registry, [BASELINE, *techniques])
-        crossing = cross_chosen(self.registry, {self.named.name: self.named}, pool, settings)
-        session = Session(self.registry, crossing, Run(crossing.plan), observed=False)
-        session.courier = self.courier
-        results = session.finish(self.jobs, self.executor, progress=False)
-        self.seconds += sum(cell.cpu_seconds for cell in results)
-        return results
-
-    def probe(self, techniques: list[Technique]) -> dict[str, float]:
-        """The time of the smallest run of each technique that runs at all."""
-        results = self.trial(techniques, n=SMALLEST_N, runs=1)
-        return {
-            cell.technique: cell.run_seconds for cell in results if cell.run_seconds is not None
-        }
-
-    def finalists(self, pool: list[Technique], budget: float, final: float) -> list[Technique]:
-        """The best few stacks, and the best single technique to hold them against.
-
-        The search spends `budget`; the finalists will have `final` each.
-        """
-        limit = self.seconds + budget
-        singles = [each for each in pool if not each.obstacle(self.named.model)]
-        costs = self.probe(singles)
-        failing = [each for each in singles if each.name not in costs]
-        singles = [each for each in singles if each.name in costs and each.name != BASELINE]
-        if not singles:
-            return []
-        need = _RUNS_TO_TELL * statistics.median(costs.values())
-        share = max(
-            _FIRST_STAGE * budget / len(singles), min(_RUNS_TO_TELL * max(costs.values()), final)
-        )
-        alone = _works(self.trial(singles, budget=max(share, need)), costs, final)
-        alive = stacks([each for each in pool if each not in failing], self.named.model)
-        alive.sort(key=lambda stack: _promise(stack, alone))
-        alive = alive[: max(int((limit - self.seconds) / max(need, _LEAST_SHARE)), FINALISTS)]
-        costs |= self.probe([each for each in alive if each.name not in costs])
-        alive = [each for each in alive if each.name in costs]
-        while len(alive) > FINALISTS:
-            left = limit - self.seconds
-            need = max(
-                _RUNS_TO_TELL * statistics.median(costs[t.name] for t in alive), _LEAST_SHARE
-            )
-            alive = alive[: max(int(left / need), FINALISTS)]
-            if len(alive) == FINALISTS:
-                break
-            halvings = math.ceil(math.log2(len(alive) / FINALISTS))
-            stages = max(min(halvings, int(left / need / len(alive))), 1)
-            keep = round(len(alive) * (FINALISTS / len(alive)) ** (1 / stages))
-            works = _works(self.trial(alive, budget=left / stages / (len(alive) + 1)), costs, final)
-            alive = sorted(alive, key=lambda each: works.get(each.name, math.inf))[:keep]
-        single = min(singles, key=lambda each: alone.get(each.name, math.inf))
-        return [*alive, *([single] if single not in alive else [])]
+# Five runs know a variance to a factor of 2, which is enough to drop most stacks. Those that come
+# near the best get more. Where runs are cheap, each step takes its share of the budget instead.
+_FIRST_RUNS, _FIRST_SHARE = 5, 0.003
+_CLOSE = math.log(5.0)
+_CONTENDER_RUNS, _CONTENDER_SHARE = 14, 0.012
+_LAST_CONTENDERS, _MOST_RUNS = 7, 200
 
 
 @dataclass(frozen=True)
@@ -112,57 +43,143 @@ class Searcher:
 
     budget: float | None  # CPU seconds for each model's search
     jobs: int | None
-    executor: Any
+    executor: Executor | None
     announce: Callable[[str], None] = lambda _: None
 
+    @staticmethod
+    def if_asked(
+        combine: bool,
+        budget: float | None,
+        jobs: int | None,
+        executor: Executor | None,
+        announce: Callable[[str], None] = lambda _: None,
+    ) -> "Searcher | None":
+        """Giving the search a budget asks for it too."""
+        return Searcher(budget, jobs, executor, announce) if combine or budget is not None else None
+
     def cross(
-        self, registry: Registry, models: Any, techniques: Any, settings: Settings
+        self, registry: Registry, models: list[object], techniques: object, settings: Settings
     ) -> Crossing:
-        if settings.budget is None:
-            raise UsageError("a search for combinations needs a budget, not n and runs")
-        budget = 10 * settings.budget if self.budget is None else self.budget
-        budget = positive("search budget", budget)
+        self._check(settings)
         chosen = choose_models(registry, models)
-        pool = choose_techniques(registry, listed(techniques))
-        winners, candidates = {}, list(pool.values())
-        for name, named in chosen.items():
-            self.announce(f"Searching combinations for {name}, within {budget:g} CPU s.")
-            courier = courier_for(registry, candidates, self.executor)
-            search = Search(registry, named, settings, self.jobs, self.executor, courier)
-            found = {
-                each.name: each for each in search.finalists(candidates, budget, settings.budget)
+        pool = choose_techniques(registry, listed(techniques), settings.cost == "evaluations")
+        with open_backend(self.jobs, self.executor) as backend:
+            winners = {
+                name: self._finalists(registry, named, pool, settings, backend)
+                for name, named in chosen.items()
             }
-            winners[name] = {BASELINE, *found}
-            pool |= found
-        crossing = cross_chosen(registry, chosen, pool, settings)
+        everyone = {name: each for found in winners.values() for name, each in found.items()}
+        crossing = cross_chosen(registry, chosen, everyone, settings)
         plans = [
             replace(each, cells=tuple(c for c in each.cells if c.technique in winners[each.name]))
             for each in crossing.plan.models
         ]
         return replace(crossing, plan=replace(crossing.plan, models=tuple(plans)))
 
+    def _check(self, settings: Settings) -> None:
+        if settings.budget is None:
+            raise UsageError("a search for combinations needs a budget, not n and runs")
+        if settings.max_evaluations:
+            raise UsageError(
+                "a search for combinations cannot keep to a cap on evaluations; leave one out"
+            )
+        if self.budget is not None:
+            positive("search budget", self.budget)
 
-def _promise(stack: Technique, alone: Mapping[str, float]) -> float:
-    """Less is better: as if the gains of its parts multiplied, and each part cost a little."""
-    usual = alone.get(BASELINE) or max(alone.values(), default=0.0) or 1.0
-    parts = (alone.get(Technique((stage,)).name, usual) for stage in stack.stages)
-    return sum(math.log(min(max(work / usual, 1e-30), 1)) + 0.1 for work in parts)
+    def _finalists(
+        self,
+        registry: Registry,
+        named: Named,
+        pool: dict[str, Technique],
+        settings: Settings,
+        backend: Backend,
+    ) -> dict[str, Technique]:
+        own_seeds = replace(settings, seed=int(generator(settings.seed, "search").integers(2**62)))
+        crossing = cross_chosen(registry, {named.name: named}, pool, own_seeds)
+        trials = Trials(crossing, backend, courier_for(registry, pool.values(), self.executor))
+        budget = self.budget or _DEFAULT_BUDGETS * trials.cell_budget
+        self.announce(f"Searching combinations for {named.name}, within {budget:g} CPU s.")
+        found = [] if trials.facts.fault else Search(trials, named.model, budget).run(pool)
+        return {each.name: each for each in (pool[BASELINE], *found)}
 
 
-def _works(results: Results, costs: Mapping[str, float], budget: float) -> dict[str, float]:
-    measured = (cell for cell in results if cell.rmse is not None and not cell.failed)
-    return {cell.technique: _work(cell, costs[cell.technique], budget) for cell in measured}
+class Search:
+    """One model's search."""
 
+    def __init__(self, trials: Trials, model: object, budget: float) -> None:
+        self._trials, self._model, self._budget = trials, model, budget
+        self._tried: set[str] = set()
+        self._turns: list[str] = []  # whose neighbours were tried
 
-def _work(cell: Cell, fixed: float, budget: float) -> float:
-    """The root of error^2 x cost, carried from a stage's short runs to those of the final `budget`.
+    def run(self, pool: dict[str, Technique]) -> list[Technique]:
+        """The best few stacks, and the best single technique to hold them against."""
+        self._try([each for each in pool.values() if not each.obstacle(self._model)])
+        working = [each for each in pool.values() if each.name not in self._trials.failed]
+        parts = Parts.of(working, self._model)
+        self._try_rewrites_under_a_design(parts)
+        while self._trials.seconds < _CLIMBING_SHARE * self._budget:
+            if not (untried := self._next_neighbours(parts)):
+                break
+            self._try(untried)
+        self._tell_apart(self._ranking()[:_LAST_CONTENDERS])
+        ranked = [t.technique for t in self._ranking() if t.technique.name != BASELINE]
+        singles = [each for each in ranked if len(each.stages) == 1]
+        return ranked[:FINALISTS] + singles[:1]
 
-    Short runs overstate a fixed cost and understate a high rate. They also leave sound cells
-    inconclusive, which therefore counts against one without ruling it out.
-    """
-    assert cell.rmse is not None and cell.run_seconds is not None
-    now = max(cell.run_seconds, 1e-9)
-    fixed, then = min(fixed, 0.9 * now), max(longest_run(budget, fixed), now)
-    rate = min(max(cell.rate_low or 0.5, 0.5), 1.5)
-    error: float = cell.rmse * ((now - fixed) / (then - fixed)) ** rate
-    return error * math.sqrt(then) * (1 if cell.trusted else 2)
+    def _ranking(self) -> list[Trial]:
+        scores = self._scores()
+        return sorted(scores, key=scores.__getitem__)
+
+    def _scores(self) -> dict[Trial, float]:
+        works = self._trials.works()
+        return {t: work + _STAGE_PENALTY * len(t.technique.stages) for t, work in works.items()}
+
+    def _try(self, techniques: list[Technique]) -> None:
+        """A few runs of each, and more of those that then come near the best."""
+        self._tried |= {each.name for each in techniques}
+        self._top_up(self._trials.enter(techniques), _FIRST_RUNS, _FIRST_SHARE)
+        scores = self._scores()
+        best = min(scores.values(), default=0.0)
+        close = [trial for trial in self._ranking() if scores[trial] < best + _CLOSE]
+        self._top_up(close[:_LAST_CONTENDERS], _CONTENDER_RUNS, _CONTENDER_SHARE)
+
+    def _try_rewrites_under_a_design(self, parts: Parts) -> None:
+        """Some gain nothing alone, and serve only a design that spreads its points evenly."""
+        singles = (t.technique.stages[0] for t in self._ranking() if len(t.technique.stages) == 1)
+        design = next((s for s in singles if s.kind == "design" and s.group is None), None)
+        if design and parts.rewrites:
+            self._try([Technique((rewrite, design)) for rewrite in parts.rewrites])
+
+    def _next_neighbours(self, parts: Parts) -> list[Technique]:
+        for leader in self._leaders():
+            near = {each.name: each for each in neighbours(leader, parts, self._model)}
+            if untried := [each for name, each in near.items() if name not in self._tried]:
+                self._turns.append(leader.name)
+                return untried[:_AT_ONCE]
+        return []
+
+    def _leaders(self) -> list[Technique]:
+        """The best stacks. But every other turn goes to the best that begin with other stages.
+
+        One of those may be a single step from overtaking, and no step from the best leads there.
+        """
+        ranked = [t.technique for t in self._ranking() if t.technique.name != BASELINE]
+        if len(self._turns) % 2 == 0:
+            return ranked[:_LEADERS]
+        families: dict[str, Technique] = {}
+        for each in ranked:
+            families.setdefault(each.stages[0].name, each)
+        rivals = list(families.values())[1:_LEADERS]
+        return sorted(rivals, key=lambda each: self._turns.count(each.name)) + ranked[:_LEADERS]
+
+    def _tell_apart(self, contenders: list[Trial]) -> None:
+        """Spend what is left equally on them."""
+        if len(contenders) > FINALISTS:
+            seconds = max(self._budget - self._trials.seconds, 0.0) / len(contenders)
+            more = {t: min(int(seconds / t.run_seconds), _MOST_RUNS) for t in contenders}
+            self._trials.run(more)
+
+    def _top_up(self, trials: list[Trial], least: int, share: float) -> None:
+        """Bring each to that many runs, or to as many as that share of the budget buys."""
+        affordable = {t: min(int(share * self._budget / t.run_seconds), _MOST_RUNS) for t in trials}
+        self._trials.run({t: max(max(least, affordable[t]) - t.runs, 0) for t in trials})

@@ -39,7 +39,6 @@ class Session:
     original: Run | None = None  # the run to replay
     strict: bool = True  # a misshapen model is bad input, and not just a failed row
     observed: bool = True  # by plugins' hooks
-    courier: Courier | None = None  # that of an earlier session of the same job
     announce: Callable[[str], None] = lambda _: None
 
     def finish(
@@ -53,7 +52,7 @@ class Session:
                 open_backend(jobs, executor) as backend,
                 progress_bar("measuring", progress) as bar,
             ):
-                courier = self.courier or self._hire_courier(executor)
+                courier = self._hire_courier(executor)
                 schedule = Schedule(self.crossing, self.run, backend, courier, self.original)
                 self._take(self._admit(schedule), bar)
                 self._take(self._stored_pilots(), bar)

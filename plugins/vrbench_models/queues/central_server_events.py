@@ -143,10 +143,9 @@ def _draw_visits(
             second = 2 * plan.scv * vb.draw(streams, r, stream, 2 * (start + k) + 1)
             row[k] = -mean * (math.log(first) / 2 + plan.scv * math.log(min(second, 1.0)))
     else:
+        vb.draw_exponentials(streams, r, stream, start, row)
         for k in range(_BATCH):
-            row[k] = vb.draw(streams, r, stream, start + k)
-        for k in range(_BATCH):
-            row[k] = -mean * math.log(row[k])
+            row[k] *= mean
     if centre == PROCESSOR:
         for k in range(_BATCH):
             slot = int(vb.draw(streams, r, ROUTING, start + k) * SLOTS)

@@ -43,7 +43,8 @@ def post_stratified(
     if design.points is None:
         return _estimate(_run(model, classify, len(p), n, rng), p)
 
-    means = _filled(_run(model, classify, len(p), max(n // 8, 16), rng))[0]
+    (extra_rng,) = rng.spawn(1)  # so that, if the design balances the strata, nothing changes
+    means = _filled(_run(model, classify, len(p), max(n // 8, 16), extra_rng))[0]
     effects = means - p @ means
 
     def adjusted(inputs: Any) -> vb.Array:

@@ -12,17 +12,19 @@ from vrbench.errors import UsageError
 from vrbench.interface.capabilities import Controlled, Sampled, Streamed, UnitCube, flatten, has
 from vrbench.interface.models import checked
 from vrbench.interface.sampling import Design
+from vrbench.interface.techniques import SMALLEST_N, Technique
 from vrbench.judge.means import Mean
 from vrbench.kit.compiled import Array
 from vrbench.kit.streams import Streams
 from vrbench.measure.timing import global_state
-from vrbench.plan.crossing import choose_techniques
+from vrbench.plan.crossing import choose_techniques, cross_chosen
 from vrbench.plan.settings import make_settings
-from vrbench.records import BASELINE
+from vrbench.records import BASELINE, Run, Settings
 from vrbench.registry.lookup import Named
 from vrbench.registry.plugins import Registry
 from vrbench.study.conformance.properties import Outcome, Violation, hold, is_off
-from vrbench.study.search import Search
+from vrbench.study.results import Results
+from vrbench.study.session import Session
 
 _EDGE = 2.0**-53  # no design comes closer than this to a face of the cube
 _UNIFORM = st.one_of(st.just(0.5), st.sampled_from([_EDGE, 1 - _EDGE]), st.floats(_EDGE, 1 - _EDGE))
@@ -109,10 +111,11 @@ def _facts(named: Named, registry: Registry) -> Iterator[Outcome]:
         used = [need for need in flatten(technique.stages[0].needs) if has(model, need)]
         if facts := [need.__name__ for need in used if need not in (Sampled, UnitCube, Streamed)]:
             checks[name] = f"{', '.join(facts)}, as {name} uses it"
-    search = Search(registry, named, make_settings(seed=0))
-    slowest = max(search.probe([pool[name] for name in checks]).values(), default=0.0)
+    used_pool = {name: pool[name] for name in checks}
+    probes = _compare(registry, named, used_pool, make_settings(seed=0, n=SMALLEST_N, runs=1))
+    slowest = max((cell.run_seconds or 0.0 for cell in probes), default=0.0)
     budget = min(max(_BUDGET, 48 * slowest), 20 * _BUDGET)
-    results = search.trial([pool[name] for name in checks], budget=budget)
+    results = _compare(registry, named, used_pool, make_settings(seed=0, budget=budget))
     baseline = results[named.name, BASELINE]
     for cell in [baseline] if baseline.failed else results:
         check = checks[cell.technique]
@@ -125,6 +128,13 @@ def _facts(named: Named, registry: Registry) -> Iterator[Outcome]:
     if has(model, Controlled) and baseline.n:
         rows = min(max(8 * baseline.n, 512), 2**17)
         yield hold(subject, "control means", partial(_controls, model, rows), 1)
+
+
+def _compare(
+    registry: Registry, named: Named, pool: dict[str, Technique], settings: Settings
+) -> Results:
+    crossing = cross_chosen(registry, {named.name: named}, pool, settings)
+    return Session(registry, crossing, Run(crossing.plan), observed=False).finish(progress=False)
 
 
 def _controls(model: Any, rows: int) -> None:

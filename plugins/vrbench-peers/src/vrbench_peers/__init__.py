@@ -5,6 +5,7 @@ from importlib.util import find_spec
 _LIBRARIES = {
     "scipy_quad": "scipy",
     "qmcpy_sobol": "qmcpy",
+    "vegas_plus": "vegas",
     "openturns_events": "openturns",
     "quantlib_asian": "QuantLib",
     "simpy_queue": "simpy",
