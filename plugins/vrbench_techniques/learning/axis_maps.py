@@ -6,12 +6,14 @@ from functools import cache, cached_property
 import numpy as np
 
 import vrbench as vb
+from vrbench_techniques.limit_state.space import Mask
 
 _SPACING = 0.3
 KNOTS = _SPACING * np.arange(-17, 18)  # beyond them, a map goes on straight
 
 _BANDWIDTH = 0.22  # of the smoothing at the centre; it grows outwards, as points get scarce
 _LEAST_RATIO = 0.03  # one step takes no more than this from a stretch, for it may be only unlucky
+_USUAL_REACH, _STARVED = 2.0, 6.0  # one axis beyond 3.2, or two beyond 2.6, or three beyond 2.4
 _DEFENSIVE_FROM = 3.3  # beyond this, a narrow normal gives way to tails as wide as the true law's
 
 
@@ -45,6 +47,12 @@ class AxisMaps:
         if self.rotation is not None:
             z = self.rotation @ z
         return z.T, np.exp(log_weights + np.log(slopes))
+
+    def starves(self, z: vb.Array) -> Mask:
+        """Whether the maps all but never put a point near each of these."""
+        along = z if self.rotation is None else z @ self.rotation
+        x = np.array([np.interp(*each, KNOTS) for each in zip(along.T, self.values, strict=True)])
+        return np.asarray(np.maximum(x**2 - _USUAL_REACH**2, 0).sum(axis=0) > _STARVED)
 
     def refined(self, x: vb.Array, mass: vb.Array) -> "AxisMaps":
         """The maps that give each axis the law that it has when points `x` carry that mass.

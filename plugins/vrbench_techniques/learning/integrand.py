@@ -1,6 +1,6 @@
 """Any model on a cube, seen as a function of independent standard normals."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TypeAlias, cast
 
 import numpy as np
@@ -66,17 +66,20 @@ class Integrand:
         names = ("diagnose", "costly")
         return {name: getattr(self.model, name) for name in names if hasattr(self.model, name)}
 
-    def reweighted(self, change: ChangeOfVariable, baseline: vb.Array) -> vb.UnitCube:
-        """Importance sampling. `change` gives the points, and the likelihood ratio at each.
+    def reweighted(self, changes: Sequence[ChangeOfVariable], baseline: vb.Array) -> vb.UnitCube:
+        """Importance sampling. A change gives points, and the likelihood ratio at each.
 
-        The weights have mean 1, so only the response's distance from `baseline` need carry them.
+        Several changes must each weigh only a part of the space, and their terms are added. The
+        weights then have mean 1, so only the response's distance from `baseline` need carry them.
         """
         tally = _Tally()
 
+        def terms(z: vb.Array, weights: vb.Array) -> vb.Array:
+            return tally.defined(((self(z) - baseline).T * weights).T, weights)
+
         def respond(x: vb.Array) -> vb.Array:
-            z, weights = change(x)
-            terms = ((self(z) - baseline).T * weights).T
-            return np.asarray(tally.add(terms, weights) + baseline)
+            first, *others = (terms(*change(x)) for change in changes)
+            return np.asarray(tally.add(sum(others, first)) + baseline)
 
         return self.rewritten(respond, diagnose=tally.diagnose)
 
@@ -87,11 +90,14 @@ class _Tally:
     def __init__(self) -> None:
         self._weights, self._rows, self._undefined = vb.Weights(), 0, 0.0
 
-    def add(self, terms: vb.Array, weights: vb.Array) -> vb.Array:
+    def defined(self, terms: vb.Array, weights: vb.Array) -> vb.Array:
         if not np.isfinite(terms.sum()):
             is_undefined = ~np.isfinite(terms.reshape(len(terms), -1)).all(axis=1)
             self._undefined += float(weights[is_undefined].sum())
             terms[is_undefined] = 0
+        return terms
+
+    def add(self, terms: vb.Array) -> vb.Array:
         self._rows += len(terms)
         self._weights.add(terms if terms.ndim == 1 else terms[:, 0])
         return terms

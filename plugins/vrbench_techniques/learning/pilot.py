@@ -21,6 +21,7 @@ _PLATEAU_SHARE = 0.05  # of the sample on one value
 _SPREADS = (2.0, 3.0)  # at 3, an event of probability 1e-9 takes 2% of the sample
 _WANTED_HITS = 1 / 24  # of the rows: enough to show which way the hits lie
 _FEWEST_HITS = 16
+_RARE = 1e-4  # hits so improbable can be absent from a whole plain run
 
 
 def pilot_rows(model: vb.UnitCube, n: int) -> int:
@@ -52,6 +53,16 @@ class Pilot:
         """The rows that are off the baseline."""
         return np.flatnonzero(self.excess)
 
+    @property
+    def is_rare(self) -> bool:
+        return bool(self.weights[self.hits].sum() < _RARE * len(self.z))
+
+    def give_up(self, model: vb.UnitCube, reason: str) -> vb.UnitCube:
+        """The model as it was, unless plain sampling of it would find nothing."""
+        if self.is_rare:
+            raise vb.NotApplicable(f"the response is rarely off its plateau, and {reason}")
+        return model
+
 
 def explore(integrand: Integrand, rows: int, rng: np.random.Generator) -> Pilot | None:
     """A plain sample or, if the response seldom leaves one value, one that is aimed at the rest.
@@ -74,8 +85,10 @@ def explore(integrand: Integrand, rows: int, rng: np.random.Generator) -> Pilot 
         if np.count_nonzero(excess) < max(_WANTED_HITS * rows, _FEWEST_HITS):
             spread, z = wider, wider * normals(rng, rows, integrand.dim)
             excess = excess_at(z)
-    if np.count_nonzero(excess) < _FEWEST_HITS:
+    if not excess.any():
         return None
+    if np.count_nonzero(excess) < _FEWEST_HITS:
+        raise vb.NotApplicable("the response leaves its plateau too rarely for a pilot to learn")
     if spread > 1:
         centre = _nearest_hit(z[excess != 0])
         aimed = centre + normals(rng, rows, integrand.dim)

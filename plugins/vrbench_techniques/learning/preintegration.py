@@ -35,8 +35,8 @@ def preintegration(model: vb.UnitCube, n: int, rng: np.random.Generator) -> vb.U
     and barrier payoffs do. For each value of the other inputs, bisection brackets that edge. The
     line is then three strata (before, within and beyond the bracket), with one point in each.
     That is unbiased wherever the bracket falls, and all but free of the jump. A point costs
-    some 13 evaluations, which only a design repays: `active-subspace+preintegration+sobol`. A second
-    jump on the same line stays as it is.
+    some 13 evaluations, which only a design repays: `active-subspace+preintegration+sobol`. A
+    second jump on the same line stays as it is.
     """
     integrand, rows = Integrand(model), pilot_rows(model, n)
     pilot = explore(integrand, rows, own_generator(rng))
@@ -46,8 +46,9 @@ def preintegration(model: vb.UnitCube, n: int, rng: np.random.Generator) -> vb.U
     axis = int(np.abs(centre).argmax())
     lines = _Lines(integrand, axis, math.copysign(1.0, centre[axis]), pilot.baseline)
     span = _span_of_edges(lines, pilot, max(rows // 2 // len(_GRID), 4))
-    if span is None:
-        return model
+    # A hit before the span is in another region, which the precise estimate would seem to lack.
+    if span is None or (lines.side * pilot.z[pilot.hits, axis]).min() < span[0]:
+        return pilot.give_up(model, "no one edge bounds all the places where it is")
     # Each halving costs an evaluation, and divides what is left of the jump's variance by 4.
     halvings = 4 + n.bit_length() // 2
     return integrand.rewritten(lambda x: _integrated(lines, x, *span, halvings))

@@ -13,6 +13,7 @@ _LEADING_SHARE = 0.15  # of what the inputs tell, for one to be widened
 _KEPT_SHIFT = 0.95  # of its squared length; each further input adds interactions to the weights
 _STANDARD_ERRORS = 3.0
 _MOST_LOSS = 2.0  # in plain variance, which a design's higher rate can repay
+_MOST_RELATIVE_VARIANCE = 100.0  # above, a few hits have huge weights: their region is starved
 
 
 @vb.rewrite(
@@ -39,9 +40,11 @@ def widening(model: vb.UnitCube, n: int, rng: np.random.Generator) -> vb.UnitCub
     # A shift towards one region starves any other, which the pilot's hits there will show.
     law = min(_fitted_laws(pilot), key=lambda each: each.variance(pilot))
     plain = _Law(np.zeros(model.dim), np.ones(model.dim))
-    if law.is_plain or law.variance(pilot) > _MOST_LOSS * plain.variance(pilot):
-        return model
-    return integrand.reweighted(law.draw, pilot.baseline)
+    variance, mean = law.variance(pilot), pilot.weights @ np.abs(pilot.excess) / len(pilot.z)
+    is_gain = not law.is_plain and variance < _MOST_LOSS * plain.variance(pilot)
+    if not is_gain or variance > _MOST_RELATIVE_VARIANCE * mean**2:
+        return pilot.give_up(model, "no one normal law covers all the places where it is")
+    return integrand.reweighted([law.draw], pilot.baseline)
 
 
 @dataclass(frozen=True)
