@@ -30,9 +30,9 @@ VEGAS_SETTINGS = [
 ]
 
 
-def winner(bench, model):
+def winner(bench, model, show=True):
     """The most efficient of the search's finalists that the judge trusts."""
-    results = bench.compare(model, OURS, combine=True)
+    results = bench.compare(model, OURS, combine=True, show=show)
     return max((cell for cell in results if cell.trusted), key=lambda cell: cell.efficiency or 0)
 
 

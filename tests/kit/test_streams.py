@@ -46,3 +46,12 @@ def test_later_draws_are_independent_of_each_other_and_of_their_seed():
     draws = np.c_[u, streams.block(0, 0, 3), streams.block(1, 0, 3)]
     assert np.abs(np.corrcoef(draws.T) - np.eye(7)).max() < Z / len(u) ** 0.5
     assert stats.kstest(draws[:, 1:].ravel(), "uniform").pvalue > 1e-5
+
+
+def test_a_batch_of_exponentials_is_minus_the_log_of_the_draws():
+    streams = vb.Streams.from_uniforms(["a", "b"], vb.uniforms(np.random.default_rng(0), 6, 9))
+    out = np.empty(20)
+    for replication in range(6):
+        for start in (0, 3, 4, 50):  # within, across and beyond the draws that a design arranges
+            vb.draw_exponentials(streams, replication, 1, start, out)
+            assert np.allclose(out, -np.log(streams.block(1, start, 20)[replication]), 1e-14, 0)

@@ -1,7 +1,11 @@
 import numpy as np
+import pytest
+from scipy import stats
 
 import vrbench as vb
-from vrbench.plan.stacks import stacks
+from vrbench.plan.stacks import Parts, neighbours, stacks
+
+PARTS = ["conditional", "sobol", "antithetic", "control-variates", "stratified"]
 
 
 @vb.model(dim=2)
@@ -9,7 +13,9 @@ def smooth(u):
     return np.exp(u.sum(axis=1))
 
 
-PARTS = ["conditional", "sobol", "antithetic", "control-variates", "stratified"]
+@vb.model(inputs=[stats.norm()] * 6)
+def call(z):
+    return np.maximum(np.exp(z.cumsum(axis=1) / 10).mean(axis=1) - 1, 0)
 
 
 def test_only_valid_stacks_are_tried():
@@ -19,8 +25,77 @@ def test_only_valid_stacks_are_tried():
     )
 
 
+def test_neighbours_differ_in_one_stage():
+    parts = Parts.of(map(vb.get_technique, [*PARTS, "widening", "adaptive-map"]), smooth)
+    start = vb.Technique((parts.rewrites[0], parts.designs[0]))
+    assert [each.name for each in neighbours(start, parts, smooth)] == [
+        "widening+adaptive-map+sobol",
+        "widening+antithetic",
+        "widening+sobol+control-variates",
+        "sobol",
+        "widening",
+        "adaptive-map+widening+sobol",
+        "widening+stratified",
+    ]
+
+
 def test_the_search_finds_a_stack_that_no_single_technique_matches():
-    results = vb.compare("asian-call", PARTS, combine=True, budget=0.3, seed=1)
+    results = vb.compare("asian-call", PARTS, combine=True, cost="evaluations", seed=1)
     best = max(results, key=lambda cell: cell.variance_ratio or 0)
     assert best.technique.startswith("conditional+")
     assert len(results) <= 6
+
+
+def test_it_climbs_to_a_stage_that_gains_only_after_others():
+    def step(level):
+        @vb.rewrite(needs=vb.UnitCube, name=f"step-{level}")
+        def shrink(model, n, rng):
+            if getattr(model, "level", 0) != level - 1:
+                return model
+            mean = np.expm1(1) ** 2
+            return vb.derive(
+                model, level=level, response=lambda u: mean + (model.response(u) - mean) / 10
+            )
+
+        return shrink
+
+    parts = [step(3), step(1), step(2), "sobol", "antithetic"]
+    results = vb.compare(smooth, parts, combine=True, cost="evaluations", seed=1)
+    assert ("smooth", "step-1+step-2+step-3+sobol") in results
+
+
+def test_stacks_that_are_one_estimator_share_one_place():
+    parts = ["sobol", "control-variates", "post-stratified", "preintegration"]
+    results = vb.compare(smooth, parts, combine=True, cost="evaluations", seed=1)
+    assert [cell.technique for cell in results if "sobol" in cell.technique] == ["sobol"]
+
+
+def test_a_precise_but_wrong_technique_takes_no_place():
+    @vb.rewrite(needs=vb.UnitCube)
+    def flattened(model, n, rng):
+        return vb.derive(model, response=lambda u: 1 + 1e-3 * model.response(u))
+
+    parts = [flattened, "sobol", "lattice", "latin-hypercube", "antithetic", "systematic"]
+    assert not vb.compare(smooth, parts, combine=True, cost="evaluations", seed=1).failures
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"search_budget": 0}, "search budget"), ({"combine": True, "max_evaluations": 99}, "cap")],
+)
+def test_a_search_that_cannot_be_made_is_refused(options, message):
+    with pytest.raises(vb.UsageError, match=message):
+        vb.compare(smooth, **options)
+
+
+@pytest.mark.parametrize(
+    ("techniques", "is_hinted"),
+    [
+        (["polynomial-control", "sobol"], True),
+        (["active-subspace", "antithetic"], False),
+        (["polynomial-control", "sobol", "polynomial-control+sobol"], False),
+    ],
+)
+def test_a_plain_comparison_says_when_to_combine(techniques, is_hinted):
+    results = vb.compare(call, techniques, n=1024, runs=32, seed=1, jobs=1)
+    assert ("--combine is likely" in " ".join(repr(results).split())) == is_hinted

@@ -64,7 +64,7 @@ def answer_here(order: Order) -> Look:
 def fault_of(error: BaseException, order: Order) -> Fault:
     if isinstance(error, Refused):
         return error.fault
-    if isinstance(error, NotApplicable) and order.phase == "pilot":
+    if isinstance(error, NotApplicable) and order.phase:
         return Fault("skip", str(error))
     report = traceback.TracebackException.from_exception(error)
     report.stack[:] = [f for f in report.stack if not f.filename.startswith(FRAMEWORK)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from vrbench.judge.cells import Table
 from vrbench.records import Plan
-from vrbench.report import summary, wording
+from vrbench.report import hints, summary, wording
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,7 @@ def sections(plan: Plan, tables: Sequence[Table]) -> list[Section]:
             wording.headers(plan.settings),
             [wording.row(cell, plan.settings) for cell in table.cells],
             wording.notes(table),
-            wording.advice(table, plan.settings),
+            " ".join([wording.advice(table, plan.settings), *hints.combining(table)]),
         )
         for table in tables
     ]

@@ -15,6 +15,9 @@ LIBRARIES = {"quantlib": "QuantLib"}
 CASES = [
     ("scipy-qmc-quad", "asian-call", 256),
     ("scipy-qmc-quad[estimates=8]", "smooth-integral", 16),
+    ("scipy-sobol", "smooth-integral", 16),
+    ("qmcpy-sobol", "asian-call", 256),
+    ("vegas", "product-form", 2048),
     ("qmcpy-sobol-pca", "asian-call[sigma=0.5,fixings=5]", 256),
     ("quantlib-asian", "asian-call", 1024),
     ("quantlib-asian", "asian-call[maturity=2.5,fixings=7,strike=90,rate=-0.01]", 1024),

@@ -20,3 +20,11 @@ def qmcpy_sobol_pca(model: Gaussian, n: int, rng: np.random.Generator) -> float:
     net = qmcpy.DigitalNetB2(len(covariance), seed=seed(rng))
     law = qmcpy.Gaussian(net, covariance=covariance, decomp_type="PCA")
     return float(qmcpy.CustomFun(law, model.from_gaussian).f(net(n)).mean())
+
+
+@vb.technique(needs=vb.UnitCube, nelson="DI SA", wilson="correlation", source="QMCPy, DigitalNetB2")
+def qmcpy_sobol(model: vb.UnitCube, n: int, rng: np.random.Generator) -> float:
+    """QMCPy's Sobol points on any function of uniforms, such as one that a rewrite has made."""
+    import qmcpy
+
+    return float(model.response(qmcpy.DigitalNetB2(model.dim, seed=seed(rng))(n)).mean())

@@ -1,4 +1,4 @@
-"""SciPy's quasi-Monte Carlo quadrature."""
+"""SciPy's Sobol points, used directly and through its quadrature."""
 
 import warnings
 
@@ -6,6 +6,17 @@ import numpy as np
 import vrbench as vb
 
 _HALF_CELL = 2.0**-31  # moves SciPy's 30-digit points off 0, to the midpoints of their cells
+
+
+@vb.technique(needs=vb.UnitCube, nelson="DI SA", wilson="correlation", source="SciPy, qmc.Sobol")
+def scipy_sobol(model: vb.UnitCube, n: int, rng: np.random.Generator) -> float:
+    """The mean over one set of SciPy's scrambled Sobol points, with no wrapper's overhead."""
+    from scipy.stats import qmc
+
+    if model.dim > qmc.Sobol.MAXDIM:
+        raise vb.NotApplicable(f"SciPy's Sobol points have at most {qmc.Sobol.MAXDIM} inputs")
+    points = qmc.Sobol(model.dim, rng=rng).random_base2(n.bit_length() - 1)
+    return float(model.response(points + _HALF_CELL).mean())
 
 
 @vb.technique(needs=vb.UnitCube, nelson="DI SA", wilson="correlation", source="SciPy, qmc_quad")
