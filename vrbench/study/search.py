@@ -122,9 +122,17 @@ class Search:
                 break
             self._try(untried)
         self._tell_apart(self._ranking()[:_LAST_CONTENDERS])
+        return self._finalists()
+
+    def _finalists(self) -> list[Technique]:
+        """If all begin with one rewrite, the single is another, in case that rewrite fails."""
         ranked = [t.technique for t in self._ranking() if t.technique.name != BASELINE]
+        best = ranked[:FINALISTS]
+        firsts = {each.stages[0].name for each in best}
         singles = [each for each in ranked if len(each.stages) == 1]
-        return ranked[:FINALISTS] + singles[:1]
+        is_one_family = len(firsts) == 1 and all(each.stages[0].kind == "rewrite" for each in best)
+        rivals = [each for each in singles if each.stages[0].name not in firsts]
+        return best + (rivals if is_one_family and rivals else singles)[:1]
 
     def _ranking(self) -> list[Trial]:
         scores = self._scores()
