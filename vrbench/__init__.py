@@ -13,11 +13,14 @@ if TYPE_CHECKING:
     from vrbench.errors import UsageError as UsageError
     from vrbench.estimation import estimate as estimate
     from vrbench.estimation.answer import Answer as Answer
+    from vrbench.interface.approximations import relative_costs as relative_costs
+    from vrbench.interface.capabilities import Approximated as Approximated
     from vrbench.interface.capabilities import Conditional as Conditional
     from vrbench.interface.capabilities import Controlled as Controlled
     from vrbench.interface.capabilities import LimitState as LimitState
     from vrbench.interface.capabilities import Sampled as Sampled
     from vrbench.interface.capabilities import Streamed as Streamed
+    from vrbench.interface.capabilities import Tailed as Tailed
     from vrbench.interface.capabilities import UnitCube as UnitCube
     from vrbench.interface.capabilities import has as has
     from vrbench.interface.decorators import model as model
@@ -25,7 +28,11 @@ if TYPE_CHECKING:
     from vrbench.interface.decorators import simulation as simulation
     from vrbench.interface.models import Reference as Reference
     from vrbench.interface.models import derive as derive
+    from vrbench.interface.pairs import difference as difference
+    from vrbench.interface.pairs import ratio as ratio
     from vrbench.interface.sampling import Design as Design
+    from vrbench.interface.tails import quantile as quantile
+    from vrbench.interface.tails import shortfall as shortfall
     from vrbench.interface.techniques import UNLIMITED as UNLIMITED
     from vrbench.interface.techniques import Technique as Technique
     from vrbench.interface.techniques import design as design
@@ -50,8 +57,6 @@ if TYPE_CHECKING:
     from vrbench.kit.weights import Weights as Weights
     from vrbench.registry.lookup import get_model as get_model
     from vrbench.registry.lookup import get_technique as get_technique
-    from vrbench.registry.pairs import difference as difference
-    from vrbench.registry.pairs import ratio as ratio
     from vrbench.selection import scenarios as scenarios
     from vrbench.selection.outcome import Scenarios as Scenarios
     from vrbench.study.comparison import compare as compare
@@ -62,7 +67,9 @@ __version__ = "0.1.0"
 
 _PUBLIC = {
     "errors": "EstimationError NotApplicable UsageError",
-    "interface.capabilities": "Conditional Controlled LimitState Sampled Streamed UnitCube has",
+    "interface.capabilities": (
+        "Approximated Conditional Controlled LimitState Sampled Streamed Tailed UnitCube has"
+    ),
     "interface.decorators": "model rare_event simulation",
     "interface.models": "Reference derive",
     "interface.sampling": "Design",
@@ -76,7 +83,9 @@ _PUBLIC = {
     "kit.streams": "Streams draw draw_exponentials uniforms",
     "kit.weights": "Weights",
     "registry.lookup": "get_model get_technique",
-    "registry.pairs": "difference ratio",
+    "interface.pairs": "difference ratio",
+    "interface.tails": "quantile shortfall",
+    "interface.approximations": "relative_costs",
     "study.comparison": "compare",
     "study.conformance": "check",
     "estimation": "estimate",

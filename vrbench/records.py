@@ -103,6 +103,7 @@ class Facts:
     budget: float | None = None  # for each of them, if that is not the run's
     evaluation_seconds: float | None = None  # if set, sizes are planned as if each took this long
     kpis: tuple[str, ...] = ()  # those that were chosen, if it returns any
+    approximation_costs: tuple[float, ...] = ()  # as they were timed, in rows of the model
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,6 +122,7 @@ class Batch:
     undefined: float = 0.0  # the probability of a NaN margin, as these runs estimate it
     charged: float | None = None  # the seconds that count against the budget, if not CPU time
     missing: int = 0  # replications that gave NaN, and were made again
+    beyond: float | None = None  # the median number of a run's responses past its quantile
 
     def cost(self, unit: Cost) -> float:
         if unit == "evaluations":
@@ -198,6 +200,18 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
+class Sketch:
+    """The part of a weighted sample near a quantile, in sections, turned so that the tail is up."""
+
+    values: NDArray[np.float64]  # from the highest down
+    weights: NDArray[np.float64]  # (sections, values)
+    points: NDArray[np.float64]  # how many responses each value stands for
+    ties: NDArray[np.float64]  # and how many of those equal it
+    above: NDArray[np.float64]  # each section's weight above all the values
+    above_sums: NDArray[np.float64]  # and its weighted sum there
+
+
+@dataclass(frozen=True, eq=False)
 class Outcome:
     """What a job observed: of a simulation, in its first KPI."""
 
@@ -230,6 +244,8 @@ class Outcome:
     gaps: NDArray[np.float64] = field(default_factory=_none)
     missing: int = 0  # replications that gave NaN, and were made again
     others: tuple[Column, ...] = ()  # the further KPIs
+    sketch: Sketch | None = None  # for a quantile or a shortfall, with a section an observation
+    design_importance: NDArray[np.float64] = field(default_factory=_no_rows)  # of each input
 
     def of_kpi(self, index: int) -> "Outcome":
         column = vars(self.others[index - 1]) if index and self.others else {}

@@ -18,6 +18,7 @@ class Runs:
     n: int
     times: vb.Array  # CPU seconds of one run, set-up included, in each round
     errors: vb.Array
+    centre: float  # that they are taken from: the known value, or else the runs' mean
 
     @property
     def seconds(self):
@@ -114,8 +115,8 @@ def race(bench):
             times = np.array([each["seconds"] / len(each["values"]) for each in rounds])
             values = np.concatenate([each["values"] for each in rounds])
             truth = results[model, technique].truth
-            errors = values - (values.mean() if truth is None else truth)
-            found.append(Runs(rounds[0]["n"], times, errors))
+            centre = values.mean() if truth is None else truth
+            found.append(Runs(rounds[0]["n"], times, values - centre, centre))
         return found
 
     return measure
@@ -134,7 +135,11 @@ def at_equal_time(race):
         [theirs], size = race(model, [(peer, n)], 16), 1024
         while (spare := theirs.seconds / race(model, [(ours, 2 * size)], 8)[0].seconds) > 1:
             size *= 2 ** max(int(math.log2(spare)), 1)
-        theirs, short, long = race(model, [(peer, n), (ours, size), (ours, 2 * size)], runs)
+        while True:  # a slow spell in those races must not give ours the longer runs
+            theirs, short, long = race(model, [(peer, n), (ours, size), (ours, 2 * size)], runs)
+            if short.seconds < 1.1 * theirs.seconds or size <= 1024:
+                break
+            size //= 2
         share = min(max(theirs.time_over(short).value / long.time_over(short).value, 0), 1)
         times = Mean.of(np.log(theirs.times / (short.times ** (1 - share) * long.times**share)))
         errors = [(1, theirs.log_mse), (share - 1, short.log_mse), (-share, long.log_mse)]

@@ -3,13 +3,13 @@
 The search has its default budget. Every pilot is charged in every run.
 """
 
-import copy
 import math
 
 import numpy as np
 import pytest
 
 import plain_functions as plain
+import vrbench as vb
 from vrbench.judge.means import Mean, combine
 from vrbench.registry.plugins import installed
 
@@ -30,6 +30,24 @@ VEGAS_SETTINGS = [
 ]
 
 
+TIMES = np.arange(1, 13) / 12
+
+
+@vb.model(inputs=[plain.NORMAL] * 12)
+def told_asian(z):
+    """With the Brownian path's covariance and payoff, which none of our finalists looks at."""
+    return plain.asian(z)
+
+
+def _from_path(w):
+    prices = 100 * np.exp((plain.RATE - plain.SIGMA**2 / 2) * TIMES + plain.SIGMA * w)
+    return plain.DISCOUNT * np.maximum(prices.mean(axis=1) - 100, 0)
+
+
+told_asian.gaussian_covariance = np.minimum.outer(TIMES, TIMES)
+told_asian.from_gaussian = _from_path
+
+
 def winner(bench, model, show=True):
     """The most efficient of the search's finalists that the judge trusts."""
     results = bench.compare(model, OURS, combine=True, show=show)
@@ -45,23 +63,9 @@ def exp_asian_call(bench, at_equal_time, peer, targets):
     best = winner(bench, plain.asian)
     targets.add([best.technique, "crude"], log_efficiency(best), least=500_000)
     qmcpy = peer("qmcpy-sobol-pca")
-    _, gain = at_equal_time(_with_covariance(plain.asian), best.technique, qmcpy, 2**14, 96)
+    _, gain = at_equal_time(told_asian, best.technique, qmcpy, 2**14, 96)
     targets.add([best.technique, "QMCPy, at equal time"], gain, least=1000)
     targets.check("found", "against", "gain")
-
-
-def _with_covariance(model):
-    """The same payoff, from the Brownian path. Our techniques here do not look at that."""
-    told, times = copy.copy(model), np.arange(1, 13) / 12
-    told.gaussian_covariance = np.minimum.outer(times, times)
-    drift = (plain.RATE - plain.SIGMA**2 / 2) * times
-
-    def from_gaussian(w):
-        mean = 100 * np.exp(drift + plain.SIGMA * w).mean(axis=1)
-        return plain.DISCOUNT * np.maximum(mean - 100, 0)
-
-    told.from_gaussian = from_gaussian
-    return told
 
 
 @pytest.mark.parametrize(
@@ -88,8 +92,11 @@ def exp_against_vegas(bench, race, at_equal_time, peer, targets, name):
     model, size = getattr(plain, name), 2**19
     rivals = [peer("vegas")(**settings) for settings in VEGAS_SETTINGS]
     tried = race(model, [(each, size) for each in rivals], 16)
-    rival = rivals[np.argmin([each.rmse**2 * each.seconds for each in tried])]
-    labels, gain = at_equal_time(model, winner(bench, model).technique, rival, size, 48)
+    best = winner(bench, model)
+    # A setting that loses the peak gives values that are all alike, and all wrong.
+    works = [(each.rmse**2 + (each.centre - best.estimate) ** 2) * each.seconds for each in tried]
+    rival = rivals[np.argmin(works)]
+    labels, gain = at_equal_time(model, best.technique, rival, size, 48)
     targets.add([rival.name, *labels], gain, least=10)
     targets.check("peer", "found", "peer's ms", "our ms", "gain")
 

@@ -41,6 +41,12 @@ def _kpis(parser: _Parser) -> None:
     )  # fmt: skip
 
 
+def _tails(parser: _Parser) -> None:
+    add = parser.add_argument
+    add("--quantile", type=float, metavar="P", help="answer with this quantile, not the mean")
+    add("--shortfall", type=float, metavar="P", help="or with the mean above that quantile")
+
+
 def _store(parser: _Parser) -> None:
     parser.add_argument(
         "--store", default=STORE, metavar="FOLDER", help=f"where runs are kept (default: {STORE})"
@@ -183,6 +189,7 @@ COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
         (
             _compare,
             _kpis,
+            _tails,
             _techniques,
             _plugins,
             _cost,
@@ -214,7 +221,7 @@ COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
     "estimate": (
         "estimating:main",
         "answer to a target error, by the best technique worth finding",
-        (_precision, _estimate, _kpis, _cost, _techniques, _plugins, _workers, _store),
+        (_precision, _estimate, _kpis, _tails, _cost, _techniques, _plugins, _workers, _store),
     ),
     "scenarios": (
         "scenarios:main",

@@ -30,7 +30,8 @@ _ASKED = (
 
 
 def main(args: Namespace) -> int:
-    options = {name: getattr(args, name) for name in (*_ASKED, "seed", "store", "kpi")}
+    names = (*_ASKED, "seed", "store", "kpi", "quantile", "shortfall")
+    options = {name: getattr(args, name) for name in names}
     return _run(args, args.model, args.technique, plugins=args.plugin, **options)
 
 

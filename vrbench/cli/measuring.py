@@ -9,6 +9,7 @@ from typing import Any
 
 from vrbench.cli import check_output, emit, estimating, say
 from vrbench.measure.backends import connect, keep_workers
+from vrbench.plan.crossing import ask_for_tail
 from vrbench.plan.settings import count_jobs, make_settings
 from vrbench.records import Run
 from vrbench.registry.plugins import Registry
@@ -39,7 +40,8 @@ def compare(args: Namespace) -> int:
     registry = registry_for(args.models, args.plugin)
     with _ready(args, registry) as executor:
         searcher = Searcher.if_asked(args.combine, args.search_budget, args.jobs, executor, say)
-        session = prepare(registry, args.models, args.technique, settings, searcher)
+        models = ask_for_tail(registry, args.models, args.quantile, args.shortfall)
+        session = prepare(registry, models, args.technique, settings, searcher)
         return _finish(session, args, executor)
 
 

@@ -19,7 +19,13 @@ from vrbench.estimation.watching import watching
 from vrbench.measure.backends import open_backend
 from vrbench.measure.orders import Thrift
 from vrbench.measure.schedule import Stopwatch
-from vrbench.plan.crossing import choose_models, choose_techniques, cross_chosen, listed
+from vrbench.plan.crossing import (
+    ask_for_tail,
+    choose_models,
+    choose_techniques,
+    cross_chosen,
+    listed,
+)
 from vrbench.plan.fingerprint import fingerprint
 from vrbench.plan.settings import count_jobs, make_settings, positive
 from vrbench.records import BASELINE, Attempt
@@ -35,6 +41,8 @@ def estimate(
     techniques: Any = None,
     *,
     kpi: str | Sequence[str] | None = None,
+    quantile: float | None = None,
+    shortfall: float | None = None,
     rel_error: float | None = None,
     abs_error: float | None = None,
     confidence: float = 0.95,
@@ -56,6 +64,7 @@ def estimate(
     `budget` caps the CPU seconds of a technique's first trial. If `max_seconds` on the wall clock
     or `max_evaluations` run out first, or no interval holds, `reached` is false. All of a
     simulation's KPIs, or those that the names or globs in `kpi` choose, come from the same runs.
+    A level for `quantile` or `shortfall` asks for that, of the first KPI, in place of the mean.
 
     With a `store`, a costly model's evaluations are kept in that folder, and a later call goes on
     from them unless it has another `seed`. After Ctrl-C, the KeyboardInterrupt carries the answer
@@ -68,7 +77,9 @@ def estimate(
     options["kpi"] = make_settings(budget=budget, seed=seed, kpi=kpi, **options).kpi
     count_jobs(jobs)
     registry = registry_for([model], plugins)
-    named, *others = choose_models(registry, [model]).values()
+    named, *others = choose_models(
+        registry, ask_for_tail(registry, [model], quantile, shortfall)
+    ).values()
     if others:
         advice = f"write {named.name} -p {model}" if is_file(model) else "name one"
         raise UsageError(f"{model} holds {len(others) + 1} models; to estimate one, {advice}")

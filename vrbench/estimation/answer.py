@@ -20,7 +20,8 @@ class DesignPoint:
 
     distance: float  # from the origin of standard normal space
     inputs: tuple[float, ...]  # in their own units
-    importance: tuple[float, ...]  # each input's share of the squared distance
+    importance: tuple[float, ...]  # each input's share in the failure
+    names: tuple[str, ...]  # of the random inputs
 
 
 class Kpi(dict[str, Any]):
@@ -126,7 +127,7 @@ class Answer:
         weight = [max(shares) for shares in zip(*(p.importance for p in points), strict=True)]
         shown = sorted(sorted(range(len(weight)), key=lambda j: -weight[j])[:_MOST_INPUTS_SHOWN])
         rows = [
-            [f"x[{j}]", *(f"{p.inputs[j]:.4g} ({p.importance[j]:.0%})" for p in points)]
+            [points[0].names[j], *(f"{p.inputs[j]:.4g} ({p.importance[j]:.0%})" for p in points)]
             for j in shown
         ]
         rows.append(["distance", *(f"{p.distance:.2f}" for p in points)])

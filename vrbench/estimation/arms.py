@@ -16,6 +16,7 @@ from vrbench.estimation.controls import controlled
 from vrbench.judge.means import Mean
 from vrbench.kit.compiled import Array
 from vrbench.kit.moments import Estimand
+from vrbench.kit.quantiles import Tail, TailEstimate, estimate_tail
 from vrbench.records import KEPT_EXTREMES, Cost, Fault, Memo, Outcome
 
 _STEP = 1e-6  # of an estimand's central differences, relative
@@ -61,6 +62,7 @@ class Arm:
     candidate: Candidate
     unit: Cost
     estimand: Estimand | None = None
+    tail: Tail | None = None
     outcomes: tuple[Outcome, ...] = ()
     highs: Array = field(default_factory=lambda: np.empty(0))
     lows: Array = field(default_factory=lambda: np.empty(0))
@@ -69,7 +71,7 @@ class Arm:
         highs = np.sort(np.concatenate([self.highs, outcome.highs]))[-KEPT_EXTREMES:]
         lows = np.sort(np.concatenate([self.lows, outcome.lows]))[:KEPT_EXTREMES]
         slim = outcome.without_extremes()
-        return Arm(self.candidate, self.unit, self.estimand, (*self.outcomes, slim), highs, lows)
+        return replace(self, outcomes=(*self.outcomes, slim), highs=highs, lows=lows)
 
     @property
     def name(self) -> str:
@@ -177,13 +179,33 @@ class Arm:
         return max(sum(each.cost(self.unit) for each in large), 1e-9) / rows_in(large)
 
     def mean_of(self, outcomes: Sequence[Outcome]) -> Mean:
-        values, sizes = self.observations(outcomes)
-        return Mean.weighted(values, sizes)
+        if self.tail:
+            found = self._tail_of(outcomes)
+            first_order = Mean.weighted(found.terms, _sizes(outcomes))
+            return replace(first_order, value=found.value, stderr=found.stderr)
+        return Mean.weighted(*self.observations(outcomes))
+
+    def beyond(self, outcomes: Sequence[Outcome]) -> float:
+        """How many of those outcomes' responses lie past the quantile, if one is asked for."""
+        return self._tail_of(outcomes).beyond if self.tail else math.inf
+
+    def _tail_of(self, outcomes: Sequence[Outcome]) -> TailEstimate:
+        assert self.tail
+        key = tuple(map(id, outcomes))
+        if key not in self._tails:
+            sketches = [each.sketch for each in outcomes if each.sketch]
+            self._tails[key] = estimate_tail(self.tail, sketches, _sizes(outcomes))
+        return self._tails[key]
+
+    @cached_property
+    def _tails(self) -> dict[tuple[int, ...], TailEstimate]:
+        return {}
 
     def observations(self, outcomes: Sequence[Outcome]) -> tuple[Array, Array]:
         """One number for each, whose weighted mean is the estimate; and their weights."""
-        counts = [len(each.values) for each in outcomes]
-        sizes = np.repeat([float(each.size) for each in outcomes], counts)
+        sizes = _sizes(outcomes)
+        if self.tail:
+            return self._tail_of(outcomes).terms, sizes
         rows = np.concatenate([each.values for each in outcomes])
         is_vector = self.estimand and self.candidate.in_units and not outcomes[0].is_rewritten
         values = rows[:, 0]
@@ -192,6 +214,12 @@ class Arm:
         elif any(len(each.gaps) for each in outcomes):
             values = _where_defined(values, np.concatenate([*map(shares_defined, outcomes)]), sizes)
         return controlled(values, sizes, outcomes)
+
+
+def _sizes(outcomes: Sequence[Outcome]) -> Array:
+    """Of each observation."""
+    counts = [len(each.values) for each in outcomes]
+    return np.repeat([float(each.size) for each in outcomes], counts)
 
 
 def shares_defined(outcome: Outcome) -> Array:

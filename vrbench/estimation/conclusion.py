@@ -23,7 +23,12 @@ _MOST_KPIS_NAMED = 3  # in a remark that needs no action
 
 
 def conclude(
-    ledger: Ledger, decision: Decision, plan: Plan, facts: Facts, is_limit_state: bool
+    ledger: Ledger,
+    decision: Decision,
+    plan: Plan,
+    facts: Facts,
+    is_limit_state: bool,
+    input_names: list[str],
 ) -> Answer:
     evidence, mean = ledger.evidence(), decision.mean
     arm, target = evidence.arms[decision.chosen], evidence.target
@@ -59,7 +64,7 @@ def conclude(
         crude_evaluations=crude_rows,
         cost=ledger.unit,
         reliability_index=-float(special.ndtri(value)) if is_probability else None,
-        design_points=_design_points(evidence, arm),
+        design_points=_design_points(evidence, arm, input_names),
         kpis=dict(zip(facts.kpis, (first, *rest), strict=False)),
         _compare=partial(_comparison, list(evidence.arms.values()), plan, facts),
     )
@@ -159,16 +164,21 @@ def _missing(evidence: Evidence) -> str:
     return describe_missing(missing, made) if 0 < missing < made else ""
 
 
-def _design_points(evidence: Evidence, chosen: Arm) -> tuple[DesignPoint, ...]:
+def _design_points(evidence: Evidence, chosen: Arm, names: list[str]) -> tuple[DesignPoint, ...]:
     arms = [chosen, *(a for a in evidence.arms.values() if a.name not in evidence.rejected)]
     found = next(
         (a.measured[0] for a in arms if a.measured and a.measured[0].design_points.size), None
     )
     if found is None:
         return ()
+    distances = np.linalg.norm(found.design_points, axis=1)
+    shares = found.design_importance
+    if not shares.size:  # the inputs are independent
+        shares = (found.design_points / distances[:, None]) ** 2
+    labels = tuple(names or (f"x[{j}]" for j in range(shares.shape[1])))
     return tuple(
-        DesignPoint(float(np.linalg.norm(z)), tuple(x.tolist()), tuple((z * z / (z @ z)).tolist()))
-        for z, x in zip(found.design_points, found.design_inputs, strict=True)
+        DesignPoint(float(distance), tuple(x.tolist()), tuple(share.tolist()), labels)
+        for distance, x, share in zip(distances, found.design_inputs, shares, strict=True)
     )
 
 
@@ -176,7 +186,11 @@ def _comparison(arms: list[Arm], plan: Plan, facts: Facts) -> Results:
     """Each arm as a cell of one round, at the one size for which it has most rows."""
     cells, slices = [], []
     for arm in arms:
-        claims = "unbiased" if arm.candidate.is_unbiased and not arm.estimand else "consistent"
+        claims = (
+            "unbiased"
+            if arm.candidate.is_unbiased and not (arm.estimand or arm.tail)
+            else "consistent"
+        )
         cells.append(CellPlan(arm.name, claims, arm.candidate.least, arm.candidate.most))  # type: ignore[arg-type]
         seconds = sum(each.seconds for each in arm.outcomes)
         batches = (_batch(arm),) if arm.measured else ()

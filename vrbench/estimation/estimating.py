@@ -17,7 +17,8 @@ from vrbench.estimation.loop import Loop
 from vrbench.estimation.policy import COSTLY_SECONDS, ZERO, Decision, holds_zero
 from vrbench.estimation.target import Target
 from vrbench.estimation.watching import Show
-from vrbench.interface.capabilities import LimitState, has
+from vrbench.interface.capabilities import LimitState, has, tail_measure
+from vrbench.interface.functions import InputFunction
 from vrbench.interface.simulation import Simulation
 from vrbench.judge.means import Mean
 from vrbench.measure.backends import Backend
@@ -129,7 +130,7 @@ class Estimation:
         truth = None if facts.truth is None else Mean(facts.truth, facts.truth_stderr)
         is_indicator = self._crossing.plan.models[0].indicator
         about = frozenset(named), self._attempt.budget, facts.kpis, is_simulation
-        question = Question(self._target, is_indicator, truth, *about)
+        question = Question(self._target, is_indicator, truth, *about, tail_measure(self._model))
         estimand = getattr(self._model, "estimand", None)
         return Ledger(question, candidates(usable, self._model), facts.cost, estimand, facts.wall)
 
@@ -237,4 +238,6 @@ class Estimation:
             why = f"the limits were too tight for {' or '.join(named[:3])}, so this is crude's"
             decision = Decision(BASELINE, evidence.readings[BASELINE].answer, reason=why)
         plan = self._crossing.plan
-        return conclude(ledger, decision, plan, self._facts, has(self._model, LimitState))
+        is_limit_state = has(self._model, LimitState) and not tail_measure(self._model)
+        names = self._model._input_names if isinstance(self._model, InputFunction) else []
+        return conclude(ledger, decision, plan, self._facts, is_limit_state, names)

@@ -10,14 +10,25 @@ import numpy as np
 from scipy import special
 
 from vrbench.estimation.arms import Arm, count_of, rows_in, shares_defined
-from vrbench.estimation.tails import ENOUGH_HITS, RareOutcome, Tail, rare_outcomes, tail_of
+from vrbench.estimation.tails import (
+    ENOUGH_HITS,
+    RareOutcome,
+    Tail,
+    rare_outcomes,
+    tail_among,
+    tail_of,
+)
 from vrbench.estimation.target import Target
 from vrbench.judge.consensus import settle
+from vrbench.judge.evidence import FEWEST_BEYOND
 from vrbench.judge.means import Mean, pool
+from vrbench.kit import quantiles
 from vrbench.records import BASELINE, Outcome
 
 FEWEST_OBSERVATIONS = 28  # before an interval is believed
 FEWEST_TO_JUDGE = 12
+
+_FEWEST_BEYOND_QUANTILE, _FEWEST_BEYOND_FOR_SHORTFALL = 10, 30
 
 MOST_SKEW = 0.45  # of a mean; five hits of a rare event. Hall's allowance covers less than this.
 _ALPHA = 1e-4  # of a contradiction: many pairs are tested, and after every stage
@@ -36,11 +47,22 @@ class Question:
     trial_seconds: float | None = None  # at most, for a technique's first trial
     kpis: tuple[str, ...] = ()  # if it names any; the known value is the first one's
     is_simulation: bool = False
+    tail: quantiles.Tail | None = None  # if the answer is a quantile or a shortfall
+
+    @property
+    def is_quantile(self) -> bool:
+        """Far responses then count for no more than near ones, and an exact answer is possible."""
+        return self.tail is not None and not self.tail.is_shortfall
+
+    @property
+    def fewest_beyond(self) -> int:
+        """Responses past the quantile, before an interval is believed."""
+        return _FEWEST_BEYOND_QUANTILE if self.is_quantile else _FEWEST_BEYOND_FOR_SHORTFALL
 
     @property
     def allows_controls(self) -> bool:
         """Named techniques run as they are; and a few hits tell a regression nothing."""
-        return not self.named and not self.is_indicator
+        return not (self.named or self.is_indicator or self.tail)
 
 
 @dataclass(frozen=True)
@@ -142,7 +164,8 @@ class Evidence:
 
     @cached_property
     def _rare(self) -> list[RareOutcome]:
-        return rare_outcomes(self._live, self._centre)
+        """A tail's responses are rare by design, and `_doubt` waits for enough of them."""
+        return [] if self.question.tail else rare_outcomes(self._live, self._centre)
 
     @cached_property
     def _range(self) -> float:
@@ -157,15 +180,27 @@ class Evidence:
     def _read(self, arm: Arm) -> Reading:
         judged = arm.judged_mean
         is_constant = self._is_rounding(judged, count_of(arm.evidence))
+        is_constant &= not self.question.is_quantile
         missed = [each for each in self._rare if not self._allows_for(arm, each)]
         unseen = sum(each.bound for each in missed) / self.target.z
         mean = self._widened(judged, arm.evidence, unseen)
         own = self._widened(judged, arm.evidence, 0.0).stderr ** 2 * rows_in(arm.evidence)
         variance = own + sum(each.variance for each in missed)
-        tail = tail_of(arm, judged.value)
+        tail = self._tail_shape(arm)
         doubt = self._doubt(arm, tail)
         answer = None if doubt else self._widened(arm.counted_mean, arm.counted, unseen)
         return Reading(arm, mean, variance, tail, missed, is_constant, answer, doubt)
+
+    def _tail_shape(self, arm: Arm) -> Tail:
+        if self.question.is_quantile:
+            return Tail()
+        if self.question.tail:  # only the upper one bears on a shortfall
+            return tail_among(arm.highs, np.empty(0), arm.rows, self._centre)
+        return tail_of(arm, arm.judged_mean.value)
+
+    def is_short_of_tail(self, arm: Arm) -> bool:
+        """Whether it has met so little of the tail that even its standard error means nothing."""
+        return arm.beyond(arm.evidence) < FEWEST_BEYOND
 
     def _doubt(self, arm: Arm, tail: Tail) -> str:
         if tail.is_heavy:
@@ -178,6 +213,13 @@ class Evidence:
             return f"too few observations for an interval ({count} of {FEWEST_OBSERVATIONS})"
         if (defined := _defined_rows(arm.counted)) < FEWEST_OBSERVATIONS:
             return f"only {defined} of {rows_in(arm.counted):,} replications gave a value, not NaN"
+        if (beyond := arm.beyond(arm.counted)) < self.question.fewest_beyond:
+            wanted = self.question.fewest_beyond
+            return (
+                f"too few responses beyond the quantile for an interval ({beyond:.0f} of {wanted})"
+            )
+        if self.question.is_quantile:
+            return ""
         mean = arm.counted_mean
         if not self._is_rounding(mean, count):
             is_lopsided = abs(mean.skew) > MOST_SKEW
@@ -188,11 +230,12 @@ class Evidence:
 
     def _widened(self, mean: Mean, outcomes: list[Outcome], unseen: float) -> Mean:
         """Equal observations show only that any other outcome is rare, by the rule of three."""
-        if not self._is_rounding(mean, count_of(outcomes)):
+        if self.question.is_quantile or not self._is_rounding(mean, count_of(outcomes)):
             return replace(mean, stderr=mean.stderr + unseen)
         if self._is_known(mean.value):
             return Mean(mean.value)
         rarest = -math.log((1 - self.target.confidence) / 2) / max(_defined_rows(outcomes), 1)
+        rarest /= self.question.tail.share if self.question.tail else 1
         return Mean(mean.value, self._range * rarest / self.target.z + unseen)
 
     def _is_rounding(self, mean: Mean, count: int) -> bool:
@@ -226,6 +269,7 @@ class Evidence:
             for name, each in self.readings.items()
             if count_of(each.arm.evidence) >= FEWEST_TO_JUDGE and not each.tail.is_heavy
             if abs(each.mean.skew) <= MOST_SKEW and (each.mean.stderr or self._range)
+            if each.arm.beyond(each.arm.evidence) >= self.question.fewest_beyond
         }
         truth = self.question.truth
         is_refuted = truth and BASELINE in found and self._differ(truth, found[BASELINE])

@@ -50,7 +50,9 @@ class Ledger:
     def add(self, outcome: Outcome) -> None:
         name = outcome.technique
         for kpi, arms in enumerate(self._arms):
-            arm = arms.get(name) or Arm(self.candidates[name], self.unit, self._estimand)
+            arm = arms.get(name) or Arm(
+                self.candidates[name], self.unit, self._estimand, self.question.tail
+            )
             arms[name] = arm.plus(outcome.of_kpi(kpi))
         self.outcomes.append(self.arms[name].outcomes[-1])
         self.evaluations += outcome.evaluations + outcome.set_up_evaluations

@@ -152,11 +152,18 @@ class _Policy:
         is_blind = reading.is_constant and not reading.mean.value and not self.target.abs_error
         if is_blind or reading.doubt.startswith("every") or count_of(reading.arm.evidence) < 2:
             return math.inf
+        if self.evidence.is_short_of_tail(reading.arm):
+            return math.inf
         if reading.arm.candidate.in_units:
-            rows = max(reading.row_variance / self._variance_wanted, FEWEST_OBSERVATIONS)
+            rows = max(reading.row_variance / self._variance_wanted, self._fewest_rows(reading.arm))
             return rows * reading.arm.cost_per_row
         size, runs = self._run_plan(reading)
         return size * runs * reading.arm.cost_per_row
+
+    def _fewest_rows(self, arm: Arm) -> float:
+        """For an interval, however loose the target."""
+        share = arm.beyond(arm.evidence) / rows_in(arm.evidence)
+        return max(FEWEST_OBSERVATIONS, self.evidence.question.fewest_beyond / share)
 
     @cached_property
     def _variance_wanted(self) -> float:
@@ -167,6 +174,7 @@ class _Policy:
         arm = reading.arm
         size = arm.evidence[0].size
         runs, gain = reading.row_variance / size / self._variance_wanted, 4 ** _rate(arm)
+        runs = max(runs, self._fewest_rows(arm) / size) if self.evidence.question.tail else runs
         longest = min(_LONGEST_RUN_SECONDS, self.left.seconds * self.left.slots / (2 * _RUNS))
         most = min(
             arm.candidate.most, longest / seconds_per_row(arm), self.left.evaluations / _RUNS
@@ -181,6 +189,9 @@ class _Policy:
         plain = self.evidence.readings[BASELINE]
         if self.best and self.best is not plain and math.isfinite(self.work(self.best)):
             return self.work(self.best)
+        if tail := self.evidence.question.tail:
+            least = self.evidence.question.fewest_beyond / tail.share * self.plain.cost_per_row
+            return least if self.evidence.is_short_of_tail(self.plain) else self.work(plain)
         if not (plain.is_constant or abs(plain.mean.skew) > _SKEWED) and self.plain.rows:
             # A mean near 0 makes a relative target look harder than it may be.
             wanted = self.target.wanted(abs(plain.mean.value) + 2 * plain.mean.stderr)

@@ -6,6 +6,7 @@ A plugin defines a new one the same way. The first line of its docstring complet
 """
 
 import inspect
+from collections.abc import Sequence
 from functools import cache
 from types import UnionType
 from typing import Any, Protocol, Union, get_args, get_origin
@@ -13,6 +14,7 @@ from typing import Any, Protocol, Union, get_args, get_origin
 import numpy as np
 
 from vrbench.kit.compiled import Array
+from vrbench.kit.quantiles import Tail
 from vrbench.kit.streams import Streams
 
 
@@ -73,6 +75,32 @@ class LimitState(UnitCube, Protocol):
         """One margin for each row of `z`, shape (n, dim). The event is margin <= 0."""
 
 
+class Approximated(UnitCube, Protocol):
+    """Offer cheaper approximations of its response.
+
+    `approximations` has one item for each. Their means need not be known. An optional
+    `approximation_costs` gives the cost of a row of each, in rows of the model.
+    """
+
+    @property
+    def approximations(self) -> Sequence[object]: ...
+
+    def approximate(self, index: int, u: Array, /) -> Array:
+        """That approximation's response to each row of `u`."""
+
+
+class Tailed(Sampled, Protocol):
+    """Ask for a quantile or a shortfall, as `vb.quantile` and `vb.shortfall` make it do.
+
+    `tail_measure` has the level `p`, `is_shortfall`, the `side` (1 or -1) on which the rare
+    responses lie, and their probability, `share`. An importance sampler gives such a model two
+    columns: the response, and beside it the likelihood ratio.
+    """
+
+    @property
+    def tail_measure(self) -> Tail: ...
+
+
 def has(model: object, needs: Any) -> bool:
     """Whether a model has a capability, one of `A | B`, or all of `(A, B)`."""
     if isinstance(needs, type) and not all(declares(model, name) for name in members(needs)):
@@ -105,6 +133,11 @@ def declares(model: object, member: str) -> bool:
         return True
     owner = model if isinstance(model, type) else type(model)
     return getattr(owner, member, None) is not None
+
+
+def tail_measure(model: object) -> Tail | None:
+    """What the model asks of its response's law, if that is not the mean."""
+    return getattr(model, "tail_measure", None)
 
 
 @cache

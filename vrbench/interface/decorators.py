@@ -1,19 +1,24 @@
 """The decorators that make a model of a function or a dataclass."""
 
 import numbers
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Protocol, TypeVar, overload
 
-from vrbench.errors import UsageError
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vrbench.errors import UsageError, suggest
 from vrbench.interface.functions import CubeFunction, InputFunction, MarginFunction
 from vrbench.interface.models import Declaration, Reference, equip
-from vrbench.interface.parameters import checked_name, hyphenate, keywords
+from vrbench.interface.parameters import accepts, checked_name, hyphenate, keywords
 from vrbench.interface.simulation import Simulation
+from vrbench.kit.inputs import Inputs, is_constant, is_normal_vector
 from vrbench.kit.marginals import Marginals
 from vrbench.kit.moments import Estimand
 
 T = TypeVar("T")
 Cube = TypeVar("Cube", bound=CubeFunction)
+GivenInputs = Sequence[Any] | Mapping[str, Any]
 Truth = float | Reference | Callable[..., float | Reference | None] | None
 
 
@@ -30,22 +35,28 @@ def model(target: type[T], /) -> type[T]: ...
 def model(
     *,
     dim: int | None = None,
-    inputs: Sequence[Any] | None = None,
+    inputs: GivenInputs | None = None,
+    correlation: ArrayLike | None = None,
     truth: Truth = None,
     estimand: Estimand | None = None,
     name: str | None = None,
     vectorized: bool = True,
+    approximations: Sequence[Callable[..., Any]] = (),
+    costs: Sequence[float] | None = None,
 ) -> _ModelDecorator: ...
 def model(
     target: Any = None,
     /,
     *,
     dim: int | None = None,
-    inputs: Sequence[Any] | None = None,
+    inputs: GivenInputs | None = None,
+    correlation: ArrayLike | None = None,
     truth: Truth = None,
     estimand: Estimand | None = None,
     name: str | None = None,
     vectorized: bool = True,
+    approximations: Sequence[Callable[..., Any]] = (),
+    costs: Sequence[float] | None = None,
 ) -> Any:
     """Declare a model.
 
@@ -53,6 +64,12 @@ def model(
     n responses; its keyword defaults are the parameters. With `estimand=g` it returns (n, k), and
     the answer is g of the k means. With `vectorized=False` it is called with one row at a time. A
     frozen dataclass has its fields as parameters, and whatever capabilities its members give it.
+
+    `inputs` may also hold constants and a frozen `multivariate_normal`. As a dict it names them,
+    and the function gets each by its name. `correlation` is Pearson's, among the random ones.
+
+    `approximations` are cheaper functions of the same arguments. Their `costs`, as shares of the
+    model's, are measured unless given.
 
     `truth` is a number or a `Reference` (for the default parameters), or a function of the
     parameters. A class may define a `truth` method instead.
@@ -65,34 +82,41 @@ def model(
                 raise UsageError(f"give {target.__name__} its dim and estimand as members")
             if not vectorized:
                 raise UsageError(f"vectorized=False is for functions; {target.__name__} is a class")
+            if correlation is not None or approximations or costs is not None:
+                raise UsageError(
+                    f"correlation= and approximations= are for functions, not {target.__name__}"
+                )
             return _class_model(target, name, truth)
         if not callable(target):
             raise UsageError(f"@vb.model takes keywords, as in @vb.model(dim={target!r})")
+        made: CubeFunction
         if inputs is not None:
-            made = _with_inputs(InputFunction(target, name, truth, estimand), inputs)
+            made = _with_inputs(InputFunction, target, name, truth, estimand, inputs, correlation)
             if dim not in (None, made.dim):
                 raise UsageError(f"model {target.__name__}: dim={dim}, but {made.dim} inputs")
-            return _by_rows(made, vectorized)
-        if not isinstance(dim, numbers.Integral) or dim < 1:
-            raise UsageError(
-                f"model {target.__name__} needs dim=, a positive whole number of uniforms, or "
-                f"inputs=[...]; got dim={dim!r}"
-            )
-        cube = CubeFunction(target, name, truth, estimand)
-        cube.dim = int(dim)
-        return _by_rows(cube, vectorized)
+        elif correlation is not None:
+            raise UsageError(f"model {target.__name__}: correlation= needs inputs=")
+        else:
+            made = CubeFunction(target, name, truth, estimand)
+            made.dim = _checked_dim(target.__name__, dim)
+        return _by_rows(_with_approximations(made, approximations, costs), vectorized)
 
     return declare if target is None else declare(target)
 
 
 def rare_event(
-    *, inputs: Sequence[Any], truth: Truth = None, name: str | None = None, vectorized: bool = True
+    *,
+    inputs: GivenInputs,
+    correlation: ArrayLike | None = None,
+    truth: Truth = None,
+    name: str | None = None,
+    vectorized: bool = True,
 ) -> Callable[[Callable[..., Any]], InputFunction]:
-    """Declare the probability that a function of independent `inputs` is at most 0."""
+    """Declare the probability that a function of `inputs` is at most 0; see `model`."""
     _check_truth(truth)
 
     def declare(function: Callable[..., Any]) -> InputFunction:
-        made = _with_inputs(MarginFunction(function, name, truth, None), inputs)
+        made = _with_inputs(MarginFunction, function, name, truth, None, inputs, correlation)
         return _by_rows(made, vectorized)
 
     return declare
@@ -136,11 +160,67 @@ def _class_model(cls: Any, name: str | None, truth: Truth) -> Any:
     return cls
 
 
-def _with_inputs(made: InputFunction, inputs: Sequence[Any]) -> InputFunction:
-    if not isinstance(inputs, Sequence) or not inputs:
-        raise UsageError(f"inputs must be a list of SciPy distributions, not {inputs!r}")
-    made.inputs = Marginals(inputs)
-    made.dim = len(inputs)
+def _checked_dim(owner: str, dim: object) -> int:
+    if not isinstance(dim, numbers.Integral) or int(dim) < 1:
+        raise UsageError(
+            f"model {owner} needs dim=, a positive whole number of uniforms, or inputs=[...]; "
+            f"got dim={dim!r}"
+        )
+    return int(dim)
+
+
+def _with_inputs(
+    kind: type[InputFunction],
+    function: Callable[..., Any],
+    name: str | None,
+    truth: Truth,
+    estimand: Estimand | None,
+    inputs: GivenInputs,
+    correlation: ArrayLike | None,
+) -> InputFunction:
+    given = [inputs] if is_normal_vector(inputs) else inputs
+    if not isinstance(given, Sequence | Mapping) or not given:
+        raise UsageError(f"inputs must be a list or dict of SciPy distributions, not {inputs!r}")
+    defaults = _parameters_beside(function, given) if isinstance(given, Mapping) else None
+    made = kind(function, name, truth, estimand, defaults)
+    is_plain = correlation is None and not any(is_constant(x) or is_normal_vector(x) for x in given)
+    made.inputs = (
+        Marginals(given) if is_plain and isinstance(given, Sequence) else Inputs(given, correlation)
+    )
+    made.dim = len(made.inputs)
+    return made
+
+
+def _parameters_beside(function: Callable[..., Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
+    """A constant among the inputs is a parameter too, so that it can be set and swept."""
+    own = keywords(function, ())
+    for key in inputs:
+        if not isinstance(key, str) or not accepts(function, key):
+            hint = suggest(str(key), own)
+            raise UsageError(
+                f"inputs names {key!r}, which {function.__name__} does not take.{hint}"
+            )
+    constants = {key: value for key, value in inputs.items() if is_constant(value)}
+    return {key: value for key, value in own.items() if key not in inputs} | constants
+
+
+def _with_approximations(
+    made: Cube, approximations: Sequence[Callable[..., Any]], costs: Sequence[float] | None
+) -> Cube:
+    owner = f"model {made.function.__name__}"
+    if not isinstance(approximations, Sequence) or not all(map(callable, approximations)):
+        raise UsageError(f"{owner}: approximations is a list of functions, not {approximations!r}")
+    if approximations:
+        functions = (a.function if isinstance(a, CubeFunction) else a for a in approximations)
+        made.approximations = tuple(functions)
+    if costs is not None:
+        is_listed = np.shape(costs) == (len(approximations),)
+        if not is_listed or not all(isinstance(c, numbers.Real) and 0 < c < np.inf for c in costs):
+            raise UsageError(
+                f"{owner}: costs needs a positive number for each of the {len(approximations)} "
+                f"approximations, as a share of the model's cost; not {costs!r}"
+            )
+        made.approximation_costs = tuple(map(float, costs))
     return made
 
 

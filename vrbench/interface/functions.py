@@ -12,8 +12,9 @@ import numpy as np
 
 from vrbench.errors import UsageError
 from vrbench.interface.models import Declaration, checked, checked_margin, configure, plain_sample
-from vrbench.interface.parameters import checked_name, hyphenate, keywords
+from vrbench.interface.parameters import accepts, checked_name, hyphenate, keywords
 from vrbench.kit.compiled import Array
+from vrbench.kit.inputs import Inputs
 from vrbench.kit.marginals import Marginals
 from vrbench.kit.moments import Estimand, blocks
 
@@ -58,10 +59,30 @@ class CubeFunction(FunctionModel):
 
     dim: int
     vectorized = True
+    # Like `vectorized`, these stay off an instance that has no use for them, and so out of the
+    # fingerprints in stored runs.
+    approximations: tuple[Callable[..., Any], ...] | None = None
+    approximation_costs: tuple[float, ...] | None = None
     sample = plain_sample
 
     def response(self, u: Array) -> Array:
         return self._in_blocks(self._evaluate, u)
+
+    def approximate(self, index: int, u: Array) -> Array:
+        return self._siblings[index].response(u)
+
+    @cached_property
+    def _siblings(self) -> list["CubeFunction"]:
+        """This model with each approximation for its function, given the parameters it takes."""
+        siblings = []
+        for function in self.approximations or ():
+            sibling = object.__new__(type(self))
+            state = {k: v for k, v in self.__getstate__().items() if not hasattr(type(self), k)}
+            vars(sibling).update(state, function=function, vectorized=self.vectorized)
+            values = {**self.__vrbench__.defaults, **self.parameters}
+            sibling.parameters = {k: v for k, v in values.items() if accepts(function, k)}
+            siblings.append(sibling)
+        return siblings
 
     def _evaluate(self, x: Array) -> Array:
         return checked(self, self._call(x), len(x))
@@ -69,12 +90,20 @@ class CubeFunction(FunctionModel):
     def _call(self, x: Array) -> Any:
         if self.vectorized and not self._array_errors:
             try:
-                return self.function(x, **self.parameters)
+                return self._apply(x)
             except Exception as error:
                 if isinstance(error, UsageError) or not self._takes_a_row(x[0]):
                     raise
                 self._array_errors.append(traceback.TracebackException.from_exception(error))
-        return [self.function(row, **self.parameters) for row in np.ascontiguousarray(x)]
+        return [self._apply(row) for row in np.ascontiguousarray(x)]
+
+    def _apply(self, x: Array) -> Any:
+        """Call the function on rows, or on one row."""
+        return self.function(x, **self.parameters)
+
+    @property
+    def _how_to_vectorise(self) -> str:
+        return f"take its columns, as `{self.argument}[:, 0]`, and use NumPy's functions"
 
     @cached_property
     def _array_errors(self) -> list[traceback.TracebackException]:
@@ -83,12 +112,12 @@ class CubeFunction(FunctionModel):
 
     def _takes_a_row(self, row: Any) -> bool:
         with suppress(Exception):
-            result = self.function(row.copy(), **self.parameters)
+            result = self._apply(row.copy())
             return isinstance(result, numbers.Real) or getattr(result, "shape", None) == ()
         return False
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_array_errors"}
+        return {k: v for k, v in vars(self).items() if k not in ("_array_errors", "_siblings")}
 
     def _in_blocks(self, evaluate: Callable[[Array], Array], points: Array) -> Array:
         """Evaluate on cache-sized blocks with contiguous columns, whoever supplies the points.
@@ -107,10 +136,39 @@ class CubeFunction(FunctionModel):
 
 
 class InputFunction(CubeFunction):
-    """A function of rows of independent inputs."""
+    """A function of inputs: of rows of them, or of a column for each name."""
 
     argument = "x"
-    inputs: Marginals
+    inputs: Marginals | Inputs  # the first if they are a plain list of independent laws
+
+    def _apply(self, x: Array) -> Any:
+        inputs = self.inputs
+        if isinstance(inputs, Marginals):
+            return super()._apply(x)
+        if not inputs.is_named:
+            whole = inputs.with_constants(np.atleast_2d(x))
+            return super()._apply(whole if x.ndim == 2 else whole[0])
+        given = {
+            s.name: x.T[s.columns].T if s.constant is None else s.constant for s in inputs.slots
+        }
+        return self.function(**{**given, **self.parameters})
+
+    @property
+    def _input_names(self) -> list[str]:
+        """Of the random ones."""
+        if isinstance(self.inputs, Inputs):
+            return self.inputs.names
+        return [f"x[{j}]" for j in range(self.dim)]
+
+    @property
+    def _how_to_vectorise(self) -> str:
+        is_named = isinstance(self.inputs, Inputs) and self.inputs.is_named
+        return "use NumPy's functions on the columns" if is_named else super()._how_to_vectorise
+
+    def _spell(self, x: Array) -> str:
+        if isinstance(self.inputs, Marginals):
+            return f"x = {x}"
+        return ", ".join(f"{k} = {v:.6g}" for k, v in zip(self.inputs.names, x, strict=True))
 
     def response(self, u: Array) -> Array:
         return self._in_blocks(lambda block: self._outcome(self.inputs.from_uniforms(block)), u)
@@ -136,14 +194,15 @@ class MarginFunction(InputFunction):
         margins = self._in_blocks(lambda block: self._margin(self.inputs.from_normals(block)), z)
         if np.isnan(margins.min(initial=0.0)):
             first = np.isnan(margins).argmax()
-            raise UndefinedMargin(self.inputs.from_normals(z[first : first + 1])[0], margins)
+            x = self.inputs.from_normals(z[first : first + 1])[0]
+            raise UndefinedMargin(self._spell(x), margins)
         return margins
 
     def _outcome(self, x: Array) -> Array:
         margins = self._margin(x)
         if np.isnan(margins.min(initial=0.0)):
             if self.on_undefined is None:
-                raise UndefinedMargin(x[np.isnan(margins).argmax()], margins)
+                raise UndefinedMargin(self._spell(x[np.isnan(margins).argmax()]), margins)
             self.on_undefined(int(np.isnan(margins).sum()))
         return (margins <= 0).astype(np.float64)
 
@@ -155,6 +214,6 @@ class MarginFunction(InputFunction):
 class UndefinedMargin(ValueError):
     """A comparison would count NaN as safe. A technique that allows for it takes the `margins`."""
 
-    def __init__(self, x: Array, margins: Array) -> None:
-        super().__init__(f"the margin is NaN at x = {x}")
+    def __init__(self, place: str, margins: Array) -> None:
+        super().__init__(f"the margin is NaN at {place}")
         self.margins = margins

@@ -45,6 +45,14 @@ class Declaration:
     origin: Any  # the decorated function or class
 
 
+@dataclass(frozen=True)
+class Restatement(Declaration):
+    """Of a copy of a model that asks another question, and so has other parameters."""
+
+    values: Mapping[str, Any]
+    recipe: tuple[Callable[..., object], tuple[object, ...]]  # a call that makes the copy again
+
+
 def declaration(model: object) -> Declaration:
     found = inspect.getattr_static(model, "__vrbench__", None)
     if not isinstance(found, Declaration):
@@ -59,7 +67,10 @@ def is_model(thing: object) -> bool:
 
 def parameters(model: Any) -> dict[str, Any]:
     """The value of every parameter. For a class, that is its default or REQUIRED."""
-    defaults = declaration(model).defaults
+    declared = declaration(model)
+    defaults = declared.defaults
+    if isinstance(declared, Restatement):
+        return dict(declared.values)
     if isinstance(model, type):
         return dict(defaults)
     if dataclasses.is_dataclass(model):
@@ -111,7 +122,8 @@ def checked(model: object, output: Any, rows: int) -> Array:
     """A model's output as floats, once it is known to have the right shape."""
     values = np.asarray(output)
     vector = declares(model, "estimand")
-    fits = values.ndim in (1, 1 + vector) and len(values) == rows
+    is_weighted = isinstance(model, Derived) and declares(model, "tail_measure")
+    fits = values.ndim in (1, 1 + (vector or is_weighted)) and len(values) == rows
     if fits and values.dtype.kind in "biuf":
         return values.astype(np.float64, copy=False)
     name = declaration(model).name if is_model(model) else "derived"
@@ -182,7 +194,8 @@ def derive(like: object = None, /, **members: Any) -> Any:
     """A model made of the given members, as `conditional()` or a rewrite returns it.
 
     It takes from `like` only the description of the inputs (`dim`, `streams`, `lead`) and the
-    `estimand`: whatever else was known about the old response need not hold for the new one.
+    question (`estimand`, `tail_measure`): whatever else was known about the old response need not
+    hold for the new one.
     """
-    kept = ("dim", "streams", "lead", "estimand")
+    kept = ("dim", "streams", "lead", "estimand", "tail_measure")
     return Derived({**{k: getattr(like, k) for k in kept if declares(like, k)}, **members})

@@ -39,6 +39,15 @@ def keywords(function: Callable[..., Any], positional: tuple[str, ...]) -> dict[
     }
 
 
+def accepts(function: Callable[..., Any], keyword: str) -> bool:
+    found = inspect.signature(function).parameters.values()
+    return any(
+        p.kind is p.VAR_KEYWORD
+        or (p.name == keyword and p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY))
+        for p in found
+    )
+
+
 def settle(owner: str, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
     """`given` in declared order, with text read as the kind of value that its default is."""
     for key in given:

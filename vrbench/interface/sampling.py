@@ -6,16 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from vrbench.interface.capabilities import declares
+from vrbench.interface.capabilities import declares, tail_measure
 from vrbench.interface.models import checked
 from vrbench.kit.compiled import Array
 from vrbench.kit.moments import Estimate, Moments, blocks
+from vrbench.kit.quantiles import Tail, estimate_tail
 from vrbench.kit.streams import Streams, uniforms
+from vrbench.kit.tail_sample import TailSample
 
 Points = Callable[[int, int, np.random.Generator], Iterable[Array]]
 Outputs = Callable[[Any], Array]
 
 _LEAD = 32
+_SECTIONS = 32  # of a run, whose spread gives a quantile's standard error
 
 
 @dataclass(frozen=True)
@@ -76,8 +79,25 @@ class Design:
         return moments
 
     def estimate(self, model: Any, n: int, rng: np.random.Generator) -> Estimate:
-        """The model's mean, or its estimand of the means."""
+        """The model's mean, its estimand of the means, or its quantile or shortfall."""
+        if tail := tail_measure(model):
+            return self._estimate_tail(model, tail, n, rng)
         return self.moments(model, n, rng).estimate(getattr(model, "estimand", None))
+
+    def _estimate_tail(self, model: Any, tail: Tail, n: int, rng: np.random.Generator) -> Estimate:
+        sections = min(n // self.group, _SECTIONS) if self.group else 1
+        sample = TailSample(tail, sections, self.group or n)
+        self._pour(model, n, rng, sample)
+        found = estimate_tail(tail, [sample.sketch(sections)], sample.sizes)
+        if sections == 1:
+            return Estimate(found.value, beyond=found.beyond)
+        return Estimate(found.value, found.stderr, df=sections - 1, beyond=found.beyond)
+
+    def _pour(self, model: Any, n: int, rng: np.random.Generator, sample: TailSample) -> None:
+        """Add `n` responses to the sample, with those of a group side by side."""
+        for block in self._rows(model, n, rng, None):
+            slabs = block.reshape(self.group or 1, -1, *block.shape[1:])
+            sample.add(slabs.swapaxes(0, 1).reshape(block.shape))
 
     def _rows(
         self, model: Any, n: int, rng: np.random.Generator, outputs: Outputs | None

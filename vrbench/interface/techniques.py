@@ -45,9 +45,8 @@ class Options(TypedDict, total=False):
     min_n: int
     max_n: int  # UNLIMITED for a procedure that works in blocks
     estimands: bool  # whether it serves models that estimate g(mu)
-    for_costly: (
-        bool  # its own work is heavy, so unless named it runs only where evaluations are dear
-    )
+    quantiles: bool  # whether it serves quantiles and shortfalls; by default only designs do
+    for_costly: bool  # its own work is heavy, so unless named it runs only on costly models
     nelson: str  # Nelson and Schmeiser's transformations, such as "AI EI"
     wilson: str  # Wilson's class: "correlation" or "importance"
     source: str
@@ -73,12 +72,15 @@ class Stage:
     group: int | None = None
     lead: bool = True
     for_costly: bool = field(default=False, metadata={"since": 2})
+    quantiles: bool = field(default=False, metadata={"since": 2})
 
     def obstacle(self, model: object) -> str:
         if gap := lacks(model, self.needs):
             return f"needs a model that can {gap}"
         if declares(model, "estimand") and not self.estimands:
             return "estimates a plain mean, and this model's answer is a function of several means"
+        if declares(model, "tail_measure") and not self.quantiles:
+            return "serves only a mean, and this model's answer depends on its whole law"
         return ""
 
 
@@ -104,9 +106,10 @@ class Technique:
         return max(1 << (min(caps, default=UNLIMITED).bit_length() - 1), self.min_n)
 
     def claims(self, model: object) -> Claim:
-        """A function of means is at best consistent, whatever estimates the means."""
+        """A function of means, or a quantile, is at best consistent, whatever estimates it."""
         exact = all(stage.claims == "unbiased" for stage in self.stages)
-        return "unbiased" if exact and not declares(model, "estimand") else "consistent"
+        is_mean = not (declares(model, "estimand") or declares(model, "tail_measure"))
+        return "unbiased" if exact and is_mean else "consistent"
 
     def obstacle(self, model: object) -> str:
         """Why it does not apply; empty if it does. Stages after a rewrite are checked in a run."""
@@ -244,8 +247,8 @@ def design(
     *, group: int | None = None, lead: bool = True, **options: Unpack[Options]
 ) -> Callable[[Function], Technique]:
     """Declare `function(n, dim, rng)`, which yields n points in blocks; see `Design`."""
-    settings = {"needs": UnitCube | Streamed, "group": group, "lead": lead, **options}
-    return partial(_declare, "design", options=settings)
+    settings = {"needs": UnitCube | Streamed, "group": group, "lead": lead, "quantiles": True}
+    return partial(_declare, "design", options={**settings, **options})
 
 
 def statistic(**options: Unpack[Options]) -> Callable[[Function], Technique]:

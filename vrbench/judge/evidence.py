@@ -12,6 +12,7 @@ from vrbench.judge.samples import Rung, Sample
 from vrbench.records import BASELINE
 
 FEWEST_RUNS = 8
+FEWEST_BEYOND = 3  # of a run's responses, past a quantile
 _HEAVY = 0.45  # Hill's estimate of 1/alpha; the variance is infinite from 0.5
 _SUSPECT = 0.3  # normal errors give about 0.16
 _NEGLIGIBLE = 0.5  # standard errors
@@ -56,6 +57,12 @@ class Evidence:
     def is_sparse(self) -> bool:
         """Whether smaller runs met a rare outcome that the largest all missed."""
         return not self.is_constant and not self._varies(self.sample.top)
+
+    @property
+    def is_short_of_tail(self) -> bool:
+        """Such runs return about their largest response, which says little of the quantile."""
+        beyond = self.sample.top.median("beyond")
+        return beyond is not None and beyond < FEWEST_BEYOND
 
     @cached_property
     def mean(self) -> Mean:
@@ -137,6 +144,11 @@ class Evidence:
                 f"the margin is NaN with a probability of about {self.sample.undefined:.1g}, which "
                 "matters beside this cell's error; make it a number there"
             )
+        if self.is_short_of_tail:
+            return (
+                f"its runs are too small to reach the quantile: under {FEWEST_BEYOND} of a run's "
+                "responses lie beyond it; raise the budget, or the size of the runs"
+            )
         if self.is_constant:
             return ""
         if self.is_heavy:
@@ -156,7 +168,7 @@ class Evidence:
         side = gap.sign(alpha, self.scale.slack(self.mean.value))
         unseen_tail = (self.is_heavy or self.mean.is_lopsided) and side * self.mean.skew < 0
         too_few = sum(rung.runs for rung in self.sample.ladder) < FEWEST_RUNS
-        return 0 if unseen_tail or too_few or self.is_sparse else side
+        return 0 if unseen_tail or too_few or self.is_sparse or self.is_short_of_tail else side
 
     def _varies(self, rung: Rung) -> bool:
         return rung.spread > self.scale.noise(rung.mean.value)

@@ -49,7 +49,8 @@ def _steps(evidence: Evidence, reference: Mean, falling: bool = False) -> Iterat
     *lower, top = evidence.sample.ladder
     side = 1 if top.mean.value > reference.value else -1
     for rung in lower[-3:]:
-        if rung.runs < FEWEST_RUNS or rung.mean.is_lopsided:
+        is_short_of_tail = (rung.median("beyond") or 1) < 1
+        if rung.runs < FEWEST_RUNS or rung.mean.is_lopsided or is_short_of_tail:
             continue
         low = rung.mean
         if not rung.spread and top.spread:  # no hits at this size

@@ -25,13 +25,8 @@ class Marginals:
     def __init__(self, distributions: Sequence[Any]) -> None:
         self.distributions = tuple(distributions)
         for index, law in enumerate(self.distributions):
-            if index and law is self.distributions[index - 1]:
-                continue
-            if problem := _problem(law):
-                raise UsageError(
-                    "inputs must be SciPy distributions of one variable, such as "
-                    f"stats.norm(0, 1), but inputs[{index}], {_spell(law)}, {problem}"
-                )
+            if not index or law is not self.distributions[index - 1]:
+                check_law(law, f"inputs[{index}]")
 
     def __len__(self) -> int:
         return len(self.distributions)
@@ -71,6 +66,14 @@ class Marginals:
             runs.append((_inverter(laws), slice(start, start + len(laws))))
             start += len(laws)
         return runs
+
+
+def check_law(law: Any, where: str) -> None:
+    if problem := _problem(law):
+        raise UsageError(
+            "inputs must be SciPy distributions of one variable, such as "
+            f"stats.norm(0, 1), but {where}, {_spell(law)}, {problem}"
+        )
 
 
 def _inverter(laws: Sequence[Any]) -> Inverter:

@@ -34,7 +34,8 @@ class Estimate:
     `stderr` is the technique's own claim, which the judge checks and never relies on; `df` is its
     degrees of freedom, where a t interval applies. Importance samplers also give `ess`, the
     effective sample size, and `weight_tail`, the Pareto shape of their largest weights;
-    and, if a margin was NaN anywhere, the probability that it is `undefined`.
+    and, if a margin was NaN anywhere, the probability that it is `undefined`. An estimate of a
+    quantile or shortfall says how many of its responses lie `beyond` the quantile.
     """
 
     value: float
@@ -44,6 +45,7 @@ class Estimate:
     ess: float | None = None
     weight_tail: float | None = None
     undefined: float | None = None
+    beyond: float | None = None
 
     @staticmethod
     def from_sample(sample: ArrayLike, estimand: Estimand | None = None) -> "Estimate":

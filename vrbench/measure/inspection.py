@@ -8,6 +8,8 @@ from typing import Any
 
 from vrbench.capture.generators import NUMPY_GLOBAL, PYTHON_GLOBAL, get_state
 from vrbench.errors import ShapeError, UsageError
+from vrbench.interface.approximations import time_approximations
+from vrbench.interface.capabilities import Approximated, declares, has, tail_measure
 from vrbench.interface.simulation import Simulation, kpis
 from vrbench.interface.simulation.conditions import conditions, under
 from vrbench.measure import mistakes
@@ -25,6 +27,7 @@ _SUSPICIOUS, _SUSPICIOUS_SECONDS = 41, 2.0
 _THRIFTY_SUSPICIOUS = 9
 _LEAST_WAIT = 5e-5  # seconds in an evaluation; less is the scheduler's own
 _SPLIT_PROBES = (0, 2)  # those that are also made in halves
+_CAPPED_TIMING_ROWS = 2
 _ROW_TOLERANCE = 0.01  # of the spread: a solver may iterate until all of its rows have converged
 
 
@@ -58,10 +61,20 @@ class Inspection:
             raise mistakes.dependent_rows(self._model)
         if count is None and not takes_rows(self._model):
             self._inspect_systems()
-        return self._report(tuple(warnings))
+        return self._report(tuple(warnings), self._time_approximations() if count is None else ())
+
+    def _time_approximations(self) -> tuple[float, ...]:
+        if not has(self._model, Approximated) or declares(self._model, "approximation_costs"):
+            return ()
+        is_capped = self._thrift is not None and self._thrift.evaluations is not None
+        if is_capped:
+            self._keep_to_limits(_CAPPED_TIMING_ROWS)
+        costs, evaluations = time_approximations(self._model, is_thrifty=is_capped)
+        self._prober.evaluations += evaluations
+        return costs
 
     def _choose_kpis(self, probes: list[Probe]) -> tuple[str, ...]:
-        """A difference of simulations serves one only."""
+        """A difference of simulations, or a quantile, serves one only."""
         names = list(dict.fromkeys(name for probe in probes for name in probe.kpis))
         for system in systems(self._model):
             if isinstance(system, Simulation) and system is not self._model:
@@ -69,7 +82,8 @@ class Inspection:
         patterns = conditions().patterns
         chosen = kpis.select(self._name, patterns, names) if names or patterns else ()
         self.has_own_kpi = list(chosen[:1]) == names[:1]
-        return chosen if isinstance(self._model, Simulation) else chosen[:1]
+        serves_all = isinstance(self._model, Simulation) and not tail_measure(self._model)
+        return chosen if serves_all else chosen[:1]
 
     def _begin(self) -> None:
         self._history: list[Responses] = []
@@ -192,7 +206,7 @@ class Inspection:
                 inner = Inspection(self._name, system, self._tick, self._thrift).look(None)
             self._prober.evaluations += inner.facts.evaluations
 
-    def _report(self, warnings: tuple[str, ...]) -> Look:
+    def _report(self, warnings: tuple[str, ...], approximation_costs: tuple[float, ...]) -> Look:
         probes = list(self._probes.values())
         used = [s.generator for probe in probes for s in probe.watch.seedings if s.is_used]
         values = [x for probe in probes for x in probe.responses if x is not None]
@@ -210,6 +224,7 @@ class Inspection:
             wall=self._row_seconds(),
             waits=self._waits(),
             kpis=self._kpis,
+            approximation_costs=approximation_costs,
         )
         steady = {k: v for k, v in self._variables.digests.items() if k not in self._changed}
         return Look(

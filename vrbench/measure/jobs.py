@@ -10,13 +10,23 @@ from typing import Any
 import numpy as np
 
 from vrbench.errors import NotApplicable
-from vrbench.interface.capabilities import Controlled, LimitState, UnitCube, declares, has
+from vrbench.interface.capabilities import (
+    Controlled,
+    LimitState,
+    UnitCube,
+    declares,
+    has,
+    tail_measure,
+)
 from vrbench.interface.models import checked
 from vrbench.interface.sampling import Design, Outputs
 from vrbench.interface.simulation import Simulation
 from vrbench.interface.simulation.conditions import under
 from vrbench.interface.techniques import Technique
 from vrbench.kit.compiled import Array
+from vrbench.kit.inputs import Inputs
+from vrbench.kit.quantiles import Tail
+from vrbench.kit.tail_sample import TailSample
 from vrbench.measure.clock import Clock
 from vrbench.measure.common_numbers import common_responses
 from vrbench.measure.kpi_table import KpiTable
@@ -145,6 +155,8 @@ class JobRunner:
         if job.common_start is not None:
             seed = self._order.settings.seed
             return {"values": common_responses(model, seed, job.common_start, job.count)}
+        if tail := tail_measure(model):
+            return self._tail(model, tail, rest, job)
         if isinstance(model, Simulation) and not model.estimand and rest._is_sampling:
             return self._kpis(model, rest, job)
         if not job.in_units:
@@ -155,6 +167,21 @@ class JobRunner:
         if model is not self._meter.model and declares(model, "estimand"):
             values = np.array([[float(model.estimand(mu))] for mu in values])
         return {"values": values} | ({"controls": controls} if width else {})
+
+    def _tail(self, model: Any, tail: Tail, rest: Technique, job: Job) -> dict[str, Any]:
+        """A sketch of the law, in which each observation is a section."""
+        if not rest._is_sampling:
+            raise NotApplicable("it gives each run's own answer, and an estimate must pool laws")
+        design, rng = rest._design(), generator(*self._names, job.number)
+        sample = TailSample(tail, job.count, job.size)
+        if job.size <= _LARGEST_GATHERED and design.independent:
+            design._pour(model, job.size * job.count, rng, sample)
+        else:
+            for _ in self._until_late(job):
+                design._pour(model, job.size, rng, sample)
+        count = sample.size // job.size
+        sketch = sample.sketch(count, is_short=True)
+        return {"sketch": sketch, "values": np.full((count, 1), sample.first_median)}
 
     def _kpis(self, model: Simulation, rest: Technique, job: Job) -> dict[str, Any]:
         table = KpiTable(model, job.has_controls)
@@ -211,4 +238,8 @@ def _design_points(model: Any, rewritten: Any) -> dict[str, Any]:
     x = z
     with suppress(AttributeError):
         x = model.inputs.from_normals(z)
-    return {"design_points": z, "design_inputs": np.array(x)}
+    points = {"design_points": z, "design_inputs": np.array(x)}
+    inputs = getattr(model, "inputs", None)
+    return points | (
+        {"design_importance": inputs.importance(z)} if isinstance(inputs, Inputs) else {}
+    )

@@ -14,7 +14,7 @@ from vrbench.interface.capabilities import declares
 from vrbench.interface.functions import MarginFunction
 from vrbench.kit.compiled import Array
 from vrbench.kit.streams import Streams
-from vrbench.records import KEPT_EXTREMES, Memo
+from vrbench.records import KEPT_EXTREMES, Facts, Memo
 
 # Those that give responses; then a margin, and a simulation's ways to its KPIs and to its streams.
 _RESPONDING = ("sample", "response", "normal_response", "simulate", "controlled")
@@ -87,7 +87,7 @@ class Meter:
         self.missing = 0  # a simulation's replications that were NaN
         self.extremes: Extremes | None = None
         self.replay: Replay | None = None
-        self._is_inside = False
+        self._is_inside, self._original = False, model
         self.model = copy.copy(model) if hasattr(model, "__dict__") else model
         for name in _METHODS if self.model is not model else ():
             if declares(model, name):
@@ -100,6 +100,11 @@ class Meter:
         """Tell techniques that their pilots should be frugal, unless the model says so itself."""
         if self._may_mark:
             vars(self.model)["costly"] = is_costly
+
+    def pin(self, facts: Facts | None) -> None:
+        """Give techniques the costs that the first look timed, so that every run goes by them."""
+        if facts and facts.approximation_costs and self.model is not self._original:
+            vars(self.model)["approximation_costs"] = facts.approximation_costs
 
     def note_missing(self) -> None:
         """Another replication is about to be made in its place."""

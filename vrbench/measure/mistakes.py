@@ -152,12 +152,12 @@ def scalar_function(model: Any, error: Exception) -> UsageError | None:
     frames = traceback.extract_tb(error.__traceback__)
     lines = _own([(frame.filename, frame.lineno or 0) for frame in reversed(frames)])
     where = f" ({place(*lines[0])}: {describe(error)})" if lines else _definition(model)
+    advice = model._how_to_vectorise
     found = "" if lines else f"{describe(error)} "
     return UsageError(
         f"{found}{'It' if found else f'model {declaration(model).name!r}'} is written for one row "
-        f"of numbers, but is given an array of shape (n, {model.dim}){where}. Take its columns, "
-        f"as `{model.argument}[:, 0]`, and use NumPy's functions; or pass vectorized=False to the "
-        "decorator."
+        f"of numbers, but is given an array of shape (n, {model.dim}){where}. "
+        f"{advice[0].upper()}{advice[1:]}; or pass vectorized=False to the decorator."
     )
 
 
@@ -171,8 +171,8 @@ def called_by_rows(model: object) -> list[str]:
     return [
         f"it is written for one row of numbers, and fails on an array of shape (n, {model.dim}) "
         f"({f'{place(*lines[0])}: ' if lines else ''}{cause}), so it is called row by row. To say "
-        "that this is meant, pass vectorized=False to the decorator; to be far quicker, take "
-        f"columns, as `{model.argument}[:, 0]`, and use NumPy's functions"
+        "that this is meant, pass vectorized=False to the decorator; to be far quicker, "
+        f"{model._how_to_vectorise}"
     ]
 
 

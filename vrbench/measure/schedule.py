@@ -162,7 +162,12 @@ class Schedule:
                 CellPlan(job.technique, "unbiased", 1, 1), self.courier.code(technique, terms)
             )
             parcel = self.courier.parcel(name, self._crossing.models[name], terms)
-            return Order(self.settings, name, parcel, tasks=(task,), job=job, **_surroundings())
+            work: dict[str, Any] = {
+                "tasks": (task,),
+                "job": job,
+                "facts": replace(terms.facts, responses=()),
+            }
+            return Order(self.settings, name, parcel, **work, **_surroundings())
 
         return (each for each in self._drive(order, is_late) if isinstance(each, Outcome))
 

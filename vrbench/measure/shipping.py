@@ -27,6 +27,7 @@ import cloudpickle
 from vrbench.capture.generators import global_generators
 from vrbench.errors import describe
 from vrbench.interface.functions import FunctionModel
+from vrbench.interface.models import Restatement, declaration, is_model
 from vrbench.measure import unpacking
 from vrbench.plan.contents import is_data, mentions
 from vrbench.plan.fingerprint import digest_file
@@ -163,6 +164,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return named
         if isinstance(item, FunctionType) and not self._is_library(item.__globals__):
             return self._function(item)
+        if is_model(item) and isinstance(declared := declaration(item), Restatement):
+            return declared.recipe
         if isinstance(item, FunctionModel) and (origin := _origin(item)) is not item:
             return unpacking.configured, (origin, item.parameters)
         if isinstance(item, _CACHED_FUNCTION) and not _is_named_in_library(item):

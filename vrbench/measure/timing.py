@@ -183,6 +183,7 @@ class Timer:
             statistics.fmean(masses) or (self.meter.undefined - undefined) / (n * runs),
             self._charged(wall, evaluations or n * runs),
             self.meter.missing - missing,
+            _median([each.beyond for each in results]),
         )
 
     def _charged(self, wall: float, evaluations: int) -> float | None:

@@ -98,6 +98,7 @@ class _Server:
         clock.allow(order.settings.timeout + FIRST_RUN_SECONDS)
         meter, technique = loaded.bench.meter, loaded.techniques[task.code]
         meter.count, meter.limit = 0, math.inf
+        meter.pin(order.facts)
         loaded.prober.settle()
         if self._checked is not loaded and not self._is_as_admitted(loaded, order):
             return Stale(_DIFFERS)

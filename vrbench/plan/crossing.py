@@ -11,7 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from vrbench.errors import UsageError
-from vrbench.interface.parameters import show
+from vrbench.interface import tails
+from vrbench.interface.models import parameters
+from vrbench.interface.parameters import label, show
+from vrbench.interface.systems import System
 from vrbench.interface.techniques import Technique
 from vrbench.plan.fingerprint import fingerprint
 from vrbench.records import BASELINE, CellPlan, ModelPlan, Plan, Settings
@@ -119,6 +122,27 @@ def choose_models(registry: Registry, choices: list[Any]) -> dict[str, Named]:
             + _naming_advice(registry, choices)
         )
     return chosen
+
+
+def ask_for_tail(
+    registry: Registry, choices: list[Any], quantile: float | None, shortfall: float | None
+) -> list[Any]:
+    """The choices as they are; or, if a level is given, their quantiles or their shortfalls."""
+    p = quantile if shortfall is None else shortfall
+    if p is None:
+        return choices
+    if quantile is not None and shortfall is not None:
+        raise UsageError("ask for a quantile or a shortfall, not both")
+    kind = tails.quantile if shortfall is None else tails.shortfall
+    if not choices:
+        raise UsageError(f"name the model whose {kind.__name__} is wanted")
+    asked = []
+    for named in choose_models(registry, choices).values():
+        model = kind(System(named.model, named.reference or named.name), p)
+        shown = {"model": System(named.model, named.name), "p": p}
+        full_name = label(kind.__name__, parameters(model)) if named.reference else ""
+        asked.append(Named(kind.__name__, shown, model, full_name=full_name))
+    return asked
 
 
 def choose_techniques(

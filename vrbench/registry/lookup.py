@@ -32,6 +32,7 @@ class Named:
     shown: Mapping[str, Any]
     model: Any
     source: str = ""  # FILE.py:function or module:function, if it was given so
+    full_name: str = ""  # if a parameter is a model that was given so
 
     @property
     def name(self) -> str:
@@ -39,7 +40,7 @@ class Named:
 
     @property
     def reference(self) -> str:
-        return label(self.source, self.shown) if self.source else ""
+        return label(self.source, self.shown) if self.source else self.full_name
 
 
 def get_model(model: Any, /, **values: Any) -> Any:
@@ -74,6 +75,8 @@ def is_ready(entry: Entry) -> bool:
 
 def resolve_models(registry: Registry, choice: Any) -> list[Named]:
     """The models that a name, glob, sweep, file or object stands for."""
+    if isinstance(choice, Named):
+        return [choice]
     if is_file(choice):
         entries = [registry.qualified(entry) for entry in registry.add_file(choice)]
         return [_named(entry, {}) for entry in [*filter(is_ready, entries)] or entries]

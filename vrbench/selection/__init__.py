@@ -134,6 +134,8 @@ def _check_models(models: dict[str, Any]) -> None:
             'Sweep a parameter, as in "model[servers=1|2|3]", or name several models.'
         )
     for name, model in models.items():
+        if declares(model, "tail_measure"):
+            raise UsageError(f"the answer of {name} is no mean, and scenarios are compared on one")
         if declares(model, "estimand"):
             raise UsageError(
                 f"the answer of {name} is a function of several means, and scenarios are compared "

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from vrbench.measure.backends import keep_workers
-from vrbench.plan.crossing import cross, listed
+from vrbench.plan.crossing import ask_for_tail, cross, listed
 from vrbench.plan.settings import count_jobs, make_settings
 from vrbench.records import Run, Settings
 from vrbench.registry.lookup import is_file, may_load_files
@@ -31,6 +31,8 @@ def compare(
     cost: str | None = None,
     max_evaluations: int | None = None,
     kpi: str | Sequence[str] | None = None,
+    quantile: float | None = None,
+    shortfall: float | None = None,
     combine: bool = False,
     search_budget: float | None = None,
     plugins: Iterable[str | Path] = (),
@@ -43,7 +45,8 @@ def compare(
     Models and techniques are objects, names, globs or sweeps, and a model may be a `.py` file
     or `FILE.py:function`; None means all. A simulation is ranked on the first KPI that `kpi`
     chooses. `crude` always runs. Each cell gets `budget` CPU seconds (default 1), or else `runs`
-    runs of size `n`, which makes estimates and verdicts depend on `seed` alone.
+    runs of size `n`, which makes estimates and verdicts depend on `seed` alone. A level
+    for `quantile` or `shortfall` asks that of each model, in place of its mean.
 
     `cost` says what is scarce: "cpu" (the default), "wall" (the default for a model that waits) or
     "evaluations". With no budget given, a slow model gets a larger one, and under "evaluations" the
@@ -70,6 +73,7 @@ def compare(
     count_jobs(jobs)
     models = listed(models)
     registry = registry_for(models, plugins)
+    models = ask_for_tail(registry, models, quantile, shortfall)
     with keep_workers():
         searcher = Searcher.if_asked(combine, search_budget, jobs, executor)
         session = prepare(registry, models, techniques, settings, searcher)

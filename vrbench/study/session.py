@@ -103,7 +103,7 @@ class Session:
 
     def _budgeted(self, facts: Facts) -> Facts:
         if self.original and (then := self.original.facts.get(facts.model)):
-            kept = ("cost", "budget", "evaluation_seconds")
+            kept = ("cost", "budget", "evaluation_seconds", "approximation_costs")
             return replace(facts, **{key: getattr(then, key) for key in kept})
         plan = self._plans[facts.model]
         is_simulation = is_one_at_a_time(self.crossing.models[facts.model])

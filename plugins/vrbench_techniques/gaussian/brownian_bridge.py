@@ -6,7 +6,7 @@ import vrbench as vb
 from vrbench_techniques.gaussian.needs import Brownian
 
 
-@vb.rewrite(needs=Brownian, nelson="DR", source="Moskowitz and Caflisch")
+@vb.rewrite(needs=Brownian, quantiles=True, nelson="DR", source="Moskowitz and Caflisch")
 def brownian_bridge(model: Brownian, n: int, rng: np.random.Generator) -> vb.Sampled:
     """Build a Brownian path from its end point, then fill in midpoints, coarse to fine.
 

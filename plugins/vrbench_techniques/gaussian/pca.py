@@ -6,7 +6,7 @@ import vrbench as vb
 from vrbench_techniques.gaussian.needs import Gaussian
 
 
-@vb.rewrite(needs=Gaussian, nelson="DR", source="Acworth, Broadie and Glasserman")
+@vb.rewrite(needs=Gaussian, quantiles=True, nelson="DR", source="Acworth, Broadie and Glasserman")
 def pca(model: Gaussian, n: int, rng: np.random.Generator) -> vb.Sampled:
     """Build the Gaussian vector from its principal components, the largest first.
 

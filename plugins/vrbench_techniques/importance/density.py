@@ -10,6 +10,7 @@ from vrbench_techniques.importance.needs import ImportanceDensity
 
 @vb.rewrite(
     needs=ImportanceDensity,
+    quantiles=True,
     nelson="DR",
     wilson="importance",
     source="Wilson, Variance Reduction in Simulation",
@@ -20,6 +21,7 @@ def importance(model: ImportanceDensity, n: int, rng: np.random.Generator) -> An
     The variance is least for f proportional to |phi|, and then 0 if phi keeps one sign. A density
     that is thin where phi is not can raise the variance without bound, while most runs look
     precise: watch the tail of the weights. A design that follows arranges the uniforms behind V.
+    For a quantile, 1 / f weights the empirical law, and f must be positive all over the tail.
     """
     weights = vb.Weights()
 
@@ -29,4 +31,10 @@ def importance(model: ImportanceDensity, n: int, rng: np.random.Generator) -> An
         weights.add(terms if terms.ndim == 1 else terms[:, 0])
         return terms
 
+    def weighted_response(u: vb.Array) -> vb.Array:
+        inputs, log_density = model.importance_inputs(u)
+        return np.column_stack([model.response(inputs), np.exp(-log_density)])
+
+    if vb.has(model, vb.Tailed):
+        return vb.derive(model, response=weighted_response)
     return vb.derive(model, response=response, diagnose=weights.diagnose)

@@ -1,12 +1,11 @@
 """Rotation to the directions that matter."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 import vrbench as vb
 from vrbench_techniques.learning.integrand import Integrand
 from vrbench_techniques.learning.pilot import LEAST_N, Pilot, explore, own_generator, pilot_rows
+from vrbench_techniques.learning.rotations import rotation
 
 _STEP = 1e-5  # of a forward difference, in standard deviations
 _FEWEST_GRADIENTS = 4
@@ -19,6 +18,7 @@ _SIGNIFICANT = 3.0  # times what noise alone would give
 @vb.rewrite(
     needs=vb.UnitCube,
     min_n=LEAST_N,
+    quantiles=True,
     nelson="DR",
     source="Constantine, Active Subspaces; Liu and Owen, Preintegration via Active Subspace",
 )
@@ -43,7 +43,7 @@ def active_subspace(model: vb.UnitCube, n: int, rng: np.random.Generator) -> vb.
     if not jump.any() and not _are_correlated(gradients):
         return model
     slopes = np.vstack([gradients / np.sqrt(len(gradients)), _JUMP_WEIGHT * jump])
-    rotate = _rotation(_leading_directions(slopes))
+    rotate = rotation(_leading_directions(slopes))
     return integrand.rewritten(lambda x: integrand(rotate(x)))
 
 
@@ -91,19 +91,3 @@ def _leading_directions(slopes: vb.Array) -> vb.Array:
     count = min(np.count_nonzero(sizes > 1e-10 * sizes[-1]), _MOST_DIRECTIONS)
     leading = vectors[:, ::-1][:, :count]
     return np.asarray(leading if is_tall else slopes.T @ leading)
-
-
-def _rotation(directions: vb.Array) -> Callable[[vb.Array], vb.Array]:
-    """An orthogonal map of rows that takes the first k axes to those k directions, up to sign.
-
-    It is a product of k Householder reflections, in the compact form I - Y T Y'.
-    """
-    dim, count = directions.shape
-    packed, _ = np.linalg.qr(directions, mode="raw")
-    y = np.tril(packed.T, -1) + np.eye(dim, count)
-    gram = y.T @ y
-    yt = y @ np.linalg.inv(np.triu(gram, 1) + np.diag(gram.diagonal() / 2))
-    if dim > 4 * count:
-        return lambda x: (x.T - yt @ (y.T @ x.T)).T
-    matrix = np.eye(dim) - yt @ y.T
-    return lambda x: (matrix @ x.T).T

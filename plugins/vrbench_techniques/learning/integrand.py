@@ -45,6 +45,8 @@ class Integrand:
         """
         if responses.ndim == 1:
             return responses
+        if vb.has(self.model, vb.Tailed):  # the second column is a weight
+            return responses[:, 0]
         if self._gradient is None:
             moments = vb.Moments().add(np.nan_to_num(responses, posinf=0, neginf=0))
             with np.errstate(all="ignore"):

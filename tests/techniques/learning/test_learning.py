@@ -11,8 +11,8 @@ from scipy import stats
 
 import vrbench as vb
 from statistical import assert_mean, assert_unbiased, values
-from vrbench_techniques.learning.active_subspace import _rotation
 from vrbench_techniques.learning.axis_maps import AxisMaps
+from vrbench_techniques.learning.rotations import rotation
 
 NORMAL = stats.norm()
 LEARNERS = ["active-subspace", "widening", "adaptive-map", "polynomial-control", "preintegration"]
@@ -183,7 +183,7 @@ def test_a_model_that_raises_far_out_is_skipped_and_a_nan_there_is_weighed():
 def test_a_rotation_is_orthogonal_and_leads_with_the_directions(dim, count, seed):
     count = min(count, dim)
     directions = np.linalg.qr(np.random.default_rng(seed).normal(size=(dim, count)))[0]
-    images = _rotation(directions)(np.eye(dim))
+    images = rotation(directions)(np.eye(dim))
     assert np.allclose(images @ images.T, np.eye(dim))
     assert np.allclose(np.abs(images[:count] @ directions), np.eye(count))
 

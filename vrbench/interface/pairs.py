@@ -1,7 +1,6 @@
 """The difference or the ratio of two models' answers, as a model."""
 
 import math
-from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any
 
@@ -12,27 +11,13 @@ from vrbench.interface.capabilities import declares
 from vrbench.interface.models import (
     Declaration,
     Reference,
-    changed,
     checked,
-    declaration,
-    is_model,
     truth_of,
 )
 from vrbench.interface.parameters import REQUIRED, checked_name, label
+from vrbench.interface.systems import System, system
 from vrbench.kit.compiled import Array
 from vrbench.kit.moments import blocks
-from vrbench.registry.lookup import get_model
-
-
-@dataclass(frozen=True)
-class _System:
-    """One side of a pair. As a parameter it shows as its name, which can be read back."""
-
-    model: Any
-    name: str
-
-    def __str__(self) -> str:
-        return self.name
 
 
 class _Pair:
@@ -65,7 +50,7 @@ class _Pair:
         return first - second if self._is_scalar else np.vstack([first.T, second.T]).T
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        return self.contrast(*(_sample(system, n, rng) for system in self.systems))
+        return self.contrast(*(_sample(each, n, rng) for each in self.systems))
 
     def truth(self) -> Reference | None:
         a, b = map(truth_of, self.systems)
@@ -124,14 +109,11 @@ class ratio(_Pair):
         return value, math.hypot(a.stderr, value * b.stderr) / abs(b.value)
 
 
-def _system(key: str, choice: Any) -> _System:
-    if isinstance(choice, _System):
-        return choice
-    if not isinstance(choice, str) and not is_model(choice):
-        raise UsageError(f"{key} must be a model or the name of an installed one, not {choice!r}")
-    model = get_model(choice)
-    name = choice if isinstance(choice, str) else label(declaration(model).name, changed(model))
-    return _System(model, name)
+def _system(key: str, choice: object) -> System:
+    found = system(key, choice)
+    if declares(found.model, "tail_measure"):
+        raise UsageError(f"{key} must have a mean for its answer, and {found} has not")
+    return found
 
 
 def _sample(model: Any, n: int, rng: np.random.Generator) -> Array:

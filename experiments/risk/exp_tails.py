@@ -1,0 +1,46 @@
+"""Dependent inputs, quantiles and shortfalls."""
+
+from collections import Counter
+
+import pytest
+
+import risk_problems as problems
+import vrbench as vb
+
+REPEATS = 200
+
+
+def exp_correlated_lognormals(bench):
+    """Every rare-event technique finds the value. Taking 0.6 for the copula's would be 30% off."""
+    results = bench.compare(problems.overload)
+    exact, naive = map(problems.overload_chance, (problems.COPULA, 0.6))
+    best = results.best("overload")
+    bench.table(["exact", "found", "naive"], [[exact, best.estimate, naive]])
+    assert exact == pytest.approx(6.506295e-5, rel=1e-6)
+    assert best.detectable_bias < 0.01 * exact < 0.29 * exact < naive - exact
+
+
+@pytest.mark.parametrize("rel_error", [0.05, 0.0005])
+@pytest.mark.parametrize("p", [0.95, 0.999])
+@pytest.mark.parametrize("kind", ["quantile", "shortfall"])
+def exp_intervals_hold(bench, kind, p, rel_error):
+    """With no value given: at a target that plain sampling meets, and one that needs a search."""
+    exact = getattr(problems, f"network_{kind}")(p)
+    model = getattr(vb, kind)(problems.network, p)
+    answers = [
+        vb.estimate(model, rel_error=rel_error, seed=REPEATS * bench.seed + k, progress=False)
+        for k in range(REPEATS)
+    ]
+    held = sum(each.reached and each.low <= exact <= each.high for each in answers)
+    chosen = Counter(each.technique for each in answers).most_common(2)
+    bench.table(["exact", "held, of 200", "chosen most"], [[exact, held, chosen]])
+    assert held >= 0.92 * REPEATS
+
+
+def exp_option_book(bench):
+    """At 0.99, from the plain function, the variance falls at least 100 times."""
+    known = vb.get_model("option-book").known_quantile(0.99)
+    model = vb.quantile(problems.book, 0.99, truth=known, name="book-at-risk")
+    results = bench.compare(model, combine=True)
+    assert results.best("book-at-risk").variance_ratio_low > 100
+    bench.compare(model, ["tail-shift", "tail-shift+sobol", "sobol"], n=2**16, runs=200)

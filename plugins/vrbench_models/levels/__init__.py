@@ -1,0 +1,1 @@
+"""Models that can be run at coupled levels of accuracy."""

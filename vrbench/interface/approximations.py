@@ -1,0 +1,66 @@
+"""What a model's cheaper approximations cost, beside the model itself.
+
+A technique that timed them in every run would give other estimates on the same seed. So the first
+look at a model times them once, the run stores the result, and workers are told it.
+"""
+
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from functools import partial
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from vrbench.interface.capabilities import Approximated
+from vrbench.kit.compiled import Array
+from vrbench.kit.streams import uniforms
+
+_LONG_ENOUGH = 2e-3  # seconds in a call, for its fixed cost not to count
+_TOO_LONG_TO_REPEAT = 0.05
+_MOST_ROWS = 4096
+
+_timed: WeakKeyDictionary[object, tuple[float, ...]] = WeakKeyDictionary()
+
+
+def relative_costs(model: Approximated) -> tuple[float, ...]:
+    """The cost of a row of each approximation, in rows of the model: as stated, or else timed."""
+    if (stated := getattr(model, "approximation_costs", None)) is not None:
+        return tuple(stated)
+    with suppress(KeyError, TypeError):  # not yet timed, or no key
+        return _timed[model]
+    costs, _ = time_approximations(model)
+    with suppress(TypeError):
+        _timed[model] = costs
+    return costs
+
+
+def time_approximations(
+    model: Approximated, is_thrifty: bool = False
+) -> tuple[tuple[float, ...], int]:
+    """The relative costs, and how many evaluations of the model itself it took to find them."""
+    own, evaluations = _row_seconds(model.response, model.dim, 1 if is_thrifty else _MOST_ROWS)
+    others = (
+        _row_seconds(partial(model.approximate, k), model.dim, _MOST_ROWS)[0]
+        for k in range(len(model.approximations))
+    )
+    # To a power of two, so that most timings of one model agree. The optimum is flat.
+    return tuple(2.0 ** round(np.log2(each / own)) for each in others), evaluations
+
+
+def _row_seconds(function: Callable[[Array], Array], dim: int, most_rows: int) -> tuple[float, int]:
+    rng, spent = np.random.default_rng(0), 0
+
+    def call(rows: int) -> float:
+        nonlocal spent
+        u, start = uniforms(rng, rows, dim), time.perf_counter()
+        function(u)
+        spent += rows
+        return max(time.perf_counter() - start, 1e-9)
+
+    call(rows := 1)  # which may compile
+    while (seconds := call(rows)) < _LONG_ENOUGH and rows < most_rows:
+        rows *= 8
+    if seconds < _TOO_LONG_TO_REPEAT:
+        seconds = min(seconds, call(rows), call(rows))
+    return seconds / rows, spent

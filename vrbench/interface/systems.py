@@ -1,0 +1,32 @@
+"""A model as a parameter of another, as in a difference or a quantile."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from vrbench.errors import UsageError
+from vrbench.interface.models import changed, declaration, is_model
+from vrbench.interface.parameters import label
+
+
+@dataclass(frozen=True)
+class System:
+    """It shows as its name, which can be read back."""
+
+    model: Any
+    name: str
+
+    def __str__(self) -> str:
+        return self.name
+
+
+def system(key: str, choice: object) -> System:
+    """`key` is the parameter's name, for the message."""
+    import vrbench  # names are looked up as a plugin would, for the registry lies above this layer
+
+    if isinstance(choice, System):
+        return choice
+    model = vrbench.get_model(choice) if isinstance(choice, str) or callable(choice) else choice
+    if not is_model(model):
+        raise UsageError(f"{key} must be a model or the name of an installed one, not {choice!r}")
+    name = choice if isinstance(choice, str) else label(declaration(model).name, changed(model))
+    return System(model, name)
