@@ -15,6 +15,7 @@ from vrbench.estimation.evidence import Question
 from vrbench.estimation.ledger import Ledger
 from vrbench.estimation.loop import Loop
 from vrbench.estimation.target import Target
+from vrbench.interface.capabilities import tail_measure
 from vrbench.interface.simulation import Simulation
 from vrbench.measure.jobs import JobRunner, Workbench
 from vrbench.measure.meter import Meter
@@ -85,7 +86,9 @@ def estimate(
     named = frozenset(getattr(each, "name", each) for each in listed(techniques))
     indicator = getattr(model, "indicator", False)
     question = Question(Target(rel_error, abs_error, confidence), indicator, None, named)
-    question = replace(question, is_simulation=isinstance(model, Simulation))
+    question = replace(
+        question, is_simulation=isinstance(model, Simulation), tail=tail_measure(model)
+    )
     settings = make_settings(seed=seed, cost=cost)
     ledger = Ledger(question, able, cost, getattr(model, "estimand", None), seconds)
     bench = Bench(model, pool, settings, seconds)

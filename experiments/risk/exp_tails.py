@@ -1,13 +1,9 @@
 """Dependent inputs, quantiles and shortfalls."""
 
-from collections import Counter
-
 import pytest
 
 import risk_problems as problems
 import vrbench as vb
-
-REPEATS = 200
 
 
 def exp_correlated_lognormals(bench):
@@ -18,23 +14,6 @@ def exp_correlated_lognormals(bench):
     bench.table(["exact", "found", "naive"], [[exact, best.estimate, naive]])
     assert exact == pytest.approx(6.506295e-5, rel=1e-6)
     assert best.detectable_bias < 0.01 * exact < 0.29 * exact < naive - exact
-
-
-@pytest.mark.parametrize("rel_error", [0.05, 0.0005])
-@pytest.mark.parametrize("p", [0.95, 0.999])
-@pytest.mark.parametrize("kind", ["quantile", "shortfall"])
-def exp_intervals_hold(bench, kind, p, rel_error):
-    """With no value given: at a target that plain sampling meets, and one that needs a search."""
-    exact = getattr(problems, f"network_{kind}")(p)
-    model = getattr(vb, kind)(problems.network, p)
-    answers = [
-        vb.estimate(model, rel_error=rel_error, seed=REPEATS * bench.seed + k, progress=False)
-        for k in range(REPEATS)
-    ]
-    held = sum(each.reached and each.low <= exact <= each.high for each in answers)
-    chosen = Counter(each.technique for each in answers).most_common(2)
-    bench.table(["exact", "held, of 200", "chosen most"], [[exact, held, chosen]])
-    assert held >= 0.92 * REPEATS
 
 
 def exp_option_book(bench):

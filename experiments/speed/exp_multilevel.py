@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy import special
 
 import vrbench as vb
 
@@ -30,13 +31,15 @@ def _payoffs(model, z):
 class MilsteinCall(qmcpy.integrand.AbstractIntegrand):
     """QMCPy's own European option steps exactly, which leaves its levels nothing to correct."""
 
-    def __init__(self, sampler, model, level=0):
+    def __init__(self, sampler, model, level=None):
         self.parameters, self.sampler, self.model = [], sampler, model
-        self.true_measure, self.cost = qmcpy.Gaussian(sampler), 2**level
-        super().__init__(dimension_indv=(2,), dimension_comb=(2,), parallel=False)
+        self.true_measure, self.cost = qmcpy.Uniform(sampler), 2 ** (level or 0)
+        shape = () if level is None else (2,)  # as in its own options
+        super().__init__(dimension_indv=shape, dimension_comb=shape, parallel=False)
 
     def g(self, t):
-        return _payoffs(self.model, t)
+        """Inverting here spares it the matrix product of its Gaussian measure."""
+        return _payoffs(self.model, special.ndtri(t))
 
     def dimension_at_level(self, level):
         return 2**level

@@ -48,12 +48,6 @@ class Candidate:
         """Whether it rewrites a model that has told it nothing, which takes a large pilot."""
         return bool(self.rewrites) and not self.is_specific
 
-    def follows_from(self, other: "Candidate") -> bool:
-        """Whether it is the other with one more stage, or with another design."""
-        added = [part for part in self.parts if part not in other.parts]
-        is_longer = len(self.parts) == len(other.parts) + 1
-        return len(added) == 1 and (is_longer or self.parts[:-1] == other.parts[:-1])
-
 
 @dataclass(frozen=True, eq=False)
 class Arm:

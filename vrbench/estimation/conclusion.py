@@ -1,7 +1,7 @@
 """Putting an estimate's evidence into an `Answer`, with a word on all that bears on it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -28,7 +28,7 @@ def conclude(
     plan: Plan,
     facts: Facts,
     is_limit_state: bool,
-    input_names: list[str],
+    input_names: Sequence[str] = (),
 ) -> Answer:
     evidence, mean = ledger.evidence(), decision.mean
     arm, target = evidence.arms[decision.chosen], evidence.target
@@ -97,6 +97,8 @@ def _crude_rows(evidence: Evidence, chosen: str, mean: Mean | None) -> float | N
     deviation = evidence.deviation
     if evidence.question.is_indicator:
         deviation = math.sqrt(max(mean.value * (1 - mean.value), 0))
+    elif evidence.readings[BASELINE].doubt:  # it has not met enough to know its own spread
+        return None
     return min(deviation / mean.stderr, 1e100) ** 2 or None
 
 
@@ -164,7 +166,9 @@ def _missing(evidence: Evidence) -> str:
     return describe_missing(missing, made) if 0 < missing < made else ""
 
 
-def _design_points(evidence: Evidence, chosen: Arm, names: list[str]) -> tuple[DesignPoint, ...]:
+def _design_points(
+    evidence: Evidence, chosen: Arm, names: Sequence[str]
+) -> tuple[DesignPoint, ...]:
     arms = [chosen, *(a for a in evidence.arms.values() if a.name not in evidence.rejected)]
     found = next(
         (a.measured[0] for a in arms if a.measured and a.measured[0].design_points.size), None

@@ -12,6 +12,7 @@ from functools import cached_property
 from vrbench.estimation.arms import Arm, Candidate, count_of, rows_in
 from vrbench.estimation.controls import FEWEST_CONTROLLED
 from vrbench.estimation.evidence import FEWEST_OBSERVATIONS, FEWEST_TO_JUDGE, Evidence, Reading
+from vrbench.estimation.promise import by_promise
 from vrbench.judge.means import Mean
 from vrbench.records import BASELINE, Cost
 from vrbench.report.numbers import figure
@@ -339,38 +340,20 @@ class _Policy:
         return self._allowance / self.plain.cost_per_row > 4 * (arm.outcomes[-1].limit or math.inf)
 
     def _untried_stacks(self) -> list[Candidate]:
-        """First those that follow from a leader, then the most promising.
-
-        Promise is reckoned as if the parts' gains multiplied and each part cost a little.
-        """
         readings, rejected = self.evidence.readings, self.evidence.rejected
-        works = {name: self.work(each) for name, each in readings.items()}
-        usual = min(works[BASELINE], 100 * max(filter(math.isfinite, works.values()), default=1.0))
         broken = {name for name, arm in self.arms.items() if arm.fault} | rejected.keys()
         known = {each.name for each in self._singles}
-
-        def promise(stack: Candidate) -> tuple[list[bool], float]:
-            gains = (min(works.get(part, usual) / usual, 1) for part in stack.parts)
-            is_far = [not stack.follows_from(leader) for leader in self._leaders]
-            return is_far, sum(math.log(gain) + 0.1 for gain in gains)
-
-        stacks = [
+        untried = [
             each
             for each in self.candidates
-            if len(each.parts) > 1 and each.is_unbiased and broken.isdisjoint(each.parts)
+            if len(each.parts) > 1 and each.is_unbiased and each.name not in self.arms
+            if broken.isdisjoint(each.parts)
             if not (each.is_for_costly and known.isdisjoint(each.parts[:1]))
         ]
-        room = _MOST_STACKS - sum(len(each.arm.candidate.parts) > 1 for each in readings.values())
-        untried = sorted((each for each in stacks if each.name not in self.arms), key=promise)
-        return untried[: max(room, 0)]
-
-    @cached_property
-    def _leaders(self) -> list[Candidate]:
-        """The best even design, which is all that some rewrites serve; and the best arm."""
-        readings = sorted(self.evidence.readings.values(), key=self._rank)
-        ranked = [each.arm.candidate for each in readings if math.isfinite(self.work(each))]
-        designs = [each for each in ranked if each.is_even_design]
-        return designs[:1] + ranked[:1]
+        tried = [each.arm.candidate for each in readings.values()]
+        works = {name: self.work(each) for name, each in readings.items()}
+        room = _MOST_STACKS - sum(len(each.parts) > 1 for each in tried)
+        return by_promise(untried, tried, works)[:room] if room > 0 else []
 
     def _trial(self, candidate: Candidate, level: int, allowance: float) -> Request:
         most = min(_TRIAL_SECONDS, self.evidence.question.trial_seconds or math.inf)

@@ -12,6 +12,7 @@ from vrbench_techniques.limit_state.space import dot
 
 _MOST_SHAPED = 32  # inputs; with more, a pilot can learn only the leading direction
 _NARROWEST = 0.8  # at a scale of 0.71, the weights can have infinite variance
+_RIDGE = 0.5  # for each input: as if the inputs explained two thirds of the scores' variance
 _MOST_SHEARED = 16
 _POINTS_PER_TERM = 4
 _EXPLAINED = 0.75  # of the edge's wandering, for a shear to be worth its noise
@@ -32,17 +33,15 @@ class TailLaw:
         return TailLaw(lambda y: y, 0.0, np.ones(dim))
 
     @staticmethod
-    def fitted(z: vb.Array, mass: vb.Array) -> "TailLaw":
+    def fitted(z: vb.Array, heights: vb.Array, mass: vb.Array) -> "TailLaw":
         """To the points that carry mass, and nowhere narrower than the true law."""
+        dim = z.shape[1]
+        direction = mass @ z if dim <= _MOST_SHAPED else _steepest(z, heights)
+        direction /= math.sqrt(direction @ direction)
         z, shares = z[mass > 0], mass[mass > 0] / mass.sum()
-        dim, noise = z.shape[1], float(shares @ shares)
-        mean = shares @ z
-        length = math.sqrt(mean @ mean)
-        direction = mean / length
         along = z @ direction
-        # Noise lengthens a mean, and a shift along noise only adds variance.
-        shift = length * max(1 - (dim - 1) * noise / length**2, 0.0)
-        spread = math.sqrt(shares @ (along - length) ** 2)
+        shift = float(shares @ along)
+        spread = math.sqrt(shares @ (along - shift) ** 2)
         axes, variances = _across(z - np.outer(along, direction), shares, direction)
         scales = np.sqrt(np.append(max(spread, 1.0) ** 2, variances))
         scales = np.pad(scales, (0, dim - len(scales)), constant_values=1.0)
@@ -56,6 +55,14 @@ class TailLaw:
         y[:, 0] += self.shift + self.shear(y[:, 1:]) if self.shear else self.shift
         log_weights = (dot(x, x) - dot(y, y)) / 2 + np.log(self.scales).sum()
         return self.turn(y), np.exp(log_weights)
+
+    def weights_at(self, z: vb.Array) -> vb.Array:
+        """The likelihood ratios at points that came from elsewhere."""
+        x = z @ self.turn(np.eye(z.shape[1])).T
+        x[:, 0] -= self.shift + self.shear(x[:, 1:]) if self.shear else self.shift
+        x /= self.scales
+        log_weights = (dot(x, x) - dot(z, z)) / 2 + np.log(self.scales).sum()
+        return np.asarray(np.exp(np.minimum(log_weights, 600)))
 
     def narrowed(self) -> "TailLaw":
         """Along y_1, towards the tail's own spread; for the final law, which need not explore."""
@@ -78,6 +85,14 @@ class TailLaw:
         shift = float(shares @ offsets)
         spread = math.sqrt(shares @ (offsets - shift) ** 2)
         return replace(self, shift=shift, lead_spread=spread, shear=shear)
+
+
+def _steepest(z: vb.Array, heights: vb.Array) -> vb.Array:
+    """By regression on the heights' normal scores, which uses every point and not just the top."""
+    scores = vb.normal_quantile((np.argsort(np.argsort(heights)) + 0.5) / len(heights))
+    centred = z - z.mean(axis=0)
+    gram = centred.T @ centred + _RIDGE * z.shape[1] * np.eye(z.shape[1])
+    return np.asarray(np.linalg.solve(gram, scores @ centred), np.float64)
 
 
 def _across(sideways: vb.Array, shares: vb.Array, direction: vb.Array) -> tuple[vb.Array, vb.Array]:

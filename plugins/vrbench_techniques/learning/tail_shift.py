@@ -1,22 +1,30 @@
 """Importance sampling that is aimed at a far quantile."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
 import vrbench as vb
-from vrbench_techniques.learning.integrand import Integrand
+from vrbench_techniques.learning.integrand import ChangeOfVariable, Integrand
 from vrbench_techniques.learning.pilot import LEAST_N, own_generator, pilot_rows
 from vrbench_techniques.learning.tail_law import TailLaw
+from vrbench_techniques.limit_state.cross_entropy import fitted_mixture
+from vrbench_techniques.limit_state.mixture import Mixture
 from vrbench_techniques.limit_state.space import normals
 
 _ELITE = 0.15  # of a sample: the highest responses, to which the next law is fitted
 _MOST_LEVELS = 12
 _FEWEST_ELITE = 12
 _NEAR = 0.1  # a tail of more probability than this is not far, and weights would gain little
+_FAR = 1e-3  # a plain run may miss a tail beyond this, and must not pass for a weighted one
 _LEAST_GAIN = 1.5  # in variance, as the last pilot sample shows it
+_MARGIN = 1.3  # times the tail's probability is aimed at, as the quantile's place is uncertain
+_MOST_SEARCHED, _MOST_INPUTS = 64, 1024
+_DEFENSIVE = 0.05
+_AS_WELL = 0.5  # of the mixture's gain: one law is quicker to draw from, and suits a design better
 _LEAD = 32  # first draws of a model of streams, unless it says how many
 
 
@@ -33,32 +41,39 @@ def tail_shift(model: Any, n: int, rng: np.random.Generator) -> Any:
     """Draw the inputs from about where the response reaches its quantile, and weight the law back.
 
     Taking the inputs as normals, a pilot climbs in levels: each sample's highest responses give
-    the normal law of the next, until the quantile is among them. The last law is turned so that
-    its first input leads into the tail. Where the quantile's level set is near a quadratic, the
-    law is also sheared along it, so that the first input alone says whether a point is beyond.
-    A design then gains far more: `tail-shift+sobol`. A model of streams has its first draws
-    shifted. It cannot serve a tail that is made of regions far apart.
+    the normal law of the next, until the quantile is among them. Passing it is then a rare event,
+    whose regions `cross-entropy` finds and covers with a mixture. Where one normal law does as
+    well, that is used instead. It is turned so that its first input leads into the tail, and
+    sheared along the tail's edge, so that this input alone says whether a point is beyond. A
+    design then gains far more: `tail-shift+sobol`.
+
+    A model of streams has its first draws shifted. With over 64 inputs only the one normal law is
+    tried, which cannot serve a tail that is made of regions far apart.
     """
     tail, cube = model.tail_measure, _on_cube(model)
-    if tail.share > _NEAR:
+    if tail.share > _NEAR or cube.dim > _MOST_INPUTS:
         return model
-    integrand, rng = Integrand(cube), own_generator(rng)
-    rows = max(pilot_rows(cube, n) // 2, LEAST_N // 2)
-    law = TailLaw.plain(cube.dim)
-    for _ in range(_MOST_LEVELS):
-        sample = _Sample.drawn(integrand, law, normals(rng, rows, cube.dim), tail)
-        if sample is None:
-            return model
-        law = TailLaw.fitted(sample.z, sample.mass(tail.is_shortfall))
-        if sample.has_arrived:
-            break
-    # The first sample to arrive only just reaches the tail. One more lies in the thick of it.
-    sample = _Sample.drawn(integrand, law, normals(rng, rows, cube.dim), tail)
-    if sample is None or sample.gain(tail.share) < _LEAST_GAIN:
-        return model
-    law = TailLaw.fitted(sample.z, sample.mass(tail.is_shortfall))
-    law = law.sheared(sample.z, sample.heights - sample.level, sample.mass(tail.is_shortfall))
-    return _reweighted(integrand, law.narrowed() if not tail.is_shortfall else law, sample.level)
+    pilot = _Pilot(
+        Integrand(cube), tail, max(pilot_rows(cube, n) // 2, LEAST_N // 2), own_generator(rng)
+    )
+    sample = pilot.climb()
+    if sample is None:
+        return _give_up(model)
+    mixture = pilot.cover(sample.level, n) if cube.dim <= _MOST_SEARCHED else None
+    sample = pilot.from_mixture(mixture) if mixture else pilot.from_law(sample.law())
+    if sample is None or sample.gain(sample.weights) < _LEAST_GAIN:
+        return _give_up(model)
+    law = sample.law().sheared(sample.z, sample.heights - sample.level, sample.mass)
+    law = law if tail.is_shortfall else law.narrowed()
+    if mixture and sample.gain(law.weights_at(sample.z)) < _AS_WELL * sample.gain(sample.weights):
+        return _reweighted(pilot, partial(_mixture_points, mixture), cube.dim + 1, sample.level)
+    return _reweighted(pilot, lambda u: law(vb.normal_quantile(u)), cube.dim, sample.level)
+
+
+def _give_up(model: Any) -> Any:
+    if model.tail_measure.share < _FAR:
+        raise vb.NotApplicable("its pilot found no way into so far a tail")
+    return model
 
 
 def _on_cube(model: Any) -> vb.UnitCube:
@@ -81,47 +96,90 @@ class _Sample:
     weights: vb.Array
     level: float  # the quantile if the sample has arrived there, or else a step on the way
     has_arrived: bool
+    is_shortfall: bool
 
-    @staticmethod
-    def drawn(integrand: Integrand, law: TailLaw, x: vb.Array, tail: Any) -> "_Sample | None":
-        """None if the response shows no way up."""
-        z, weights = law(x)
-        heights = tail.side * integrand.signal(integrand(z.copy("F")))
-        if not np.isfinite(heights).all():
-            return None
-        order = np.argsort(-heights)
-        arrival = int(np.searchsorted(weights[order].cumsum(), tail.share * len(z)))
-        elite = int(_ELITE * len(z))
-        level = float(heights[order[min(max(arrival, elite), len(z) - 1)]])
-        sample = _Sample(z, heights, weights, level, has_arrived=arrival >= elite)
-        if np.count_nonzero(heights >= level) > (1 + _ELITE) * max(arrival, elite):
-            # So many tie at the level that it says nothing of the tail: go just above it.
-            sample = replace(sample, level=math.nextafter(level, math.inf))
-        return sample if np.count_nonzero(heights >= sample.level) >= _FEWEST_ELITE else None
-
-    def mass(self, is_shortfall: bool) -> vb.Array:
+    @property
+    def mass(self) -> vb.Array:
         """What each point adds to the tail. A shortfall also counts how far beyond it lies."""
         mass = self.weights * (self.heights >= self.level)
         further = mass * (self.heights - self.level)
-        return (
-            mass + further * mass.sum() / further.sum() if is_shortfall and further.any() else mass
+        if self.is_shortfall and further.any():
+            return np.asarray(mass + further * mass.sum() / further.sum())
+        return np.asarray(mass)
+
+    def law(self) -> TailLaw:
+        return TailLaw.fitted(self.z, self.heights, self.mass)
+
+    def gain(self, weights: vb.Array) -> float:
+        """Over plain sampling, in estimating the tail's probability with a law of those weights."""
+        mass = self.weights * (self.heights >= self.level)
+        return float(mass.sum() / (mass @ weights))
+
+
+@dataclass(frozen=True)
+class _Pilot:
+    integrand: Integrand
+    tail: Any
+    rows: int
+    rng: np.random.Generator
+
+    def heights(self, z: vb.Array) -> vb.Array:
+        return np.asarray(
+            self.tail.side * self.integrand.signal(self.integrand(np.array(z, order="F")))
         )
 
-    def gain(self, share: float) -> float:
-        """Over plain sampling, in the variance of the tail's estimated probability."""
-        mass = self.mass(is_shortfall=False)
-        return (1 - share) / share / float(np.var(mass / mass.mean()) + 1e-12)
+    def climb(self) -> _Sample | None:
+        sample = self.from_law(TailLaw.plain(self.integrand.dim))
+        for _ in range(_MOST_LEVELS):
+            if sample is None or sample.has_arrived:
+                break
+            sample = self.from_law(sample.law())
+        return sample
+
+    def cover(self, level: float, n: int) -> Mixture | None:
+        members = {"dim": self.integrand.dim, **self.integrand.inherited}
+        event = vb.derive(margin=lambda z: level - self.heights(z), **members)
+        return fitted_mixture(event, n, self.rng, _DEFENSIVE)
+
+    def from_law(self, law: TailLaw) -> _Sample | None:
+        return self._weighed(*law(normals(self.rng, self.rows, self.integrand.dim)))
+
+    def from_mixture(self, mixture: Mixture) -> _Sample | None:
+        u = vb.uniforms(self.rng, 2 * self.rows, self.integrand.dim + 1)
+        return self._weighed(*_mixture_points(mixture, u))
+
+    def _weighed(self, z: vb.Array, weights: vb.Array) -> _Sample | None:
+        """None if the response shows no way up."""
+        heights = self.heights(z)
+        if not np.isfinite(heights).all():
+            return None
+        order = np.argsort(-heights)
+        arrival = int(np.searchsorted(weights[order].cumsum(), _MARGIN * self.tail.share * len(z)))
+        elite = int(_ELITE * len(z))
+        count = min(max(arrival, elite), len(z) - 1)
+        level = float(heights[order[count]])
+        if arrival < elite and np.count_nonzero(heights >= level) > (1 + _ELITE) * count:
+            level = math.nextafter(level, math.inf)  # so many tie here that it would not climb
+        if np.count_nonzero(heights >= level) < _FEWEST_ELITE:
+            return None
+        return _Sample(z, heights, weights, level, arrival >= elite, self.tail.is_shortfall)
 
 
-def _reweighted(integrand: Integrand, law: TailLaw, level: float) -> vb.UnitCube:
-    side, watched = integrand.model.tail_measure.side, vb.Weights()  # type: ignore[attr-defined]
+def _mixture_points(mixture: Mixture, u: vb.Array) -> tuple[vb.Array, vb.Array]:
+    z = mixture.points(u)
+    return z, 1 / mixture.ratios(z).sum(axis=0)
 
-    def respond(x: vb.Array) -> vb.Array:
-        z, weights = law(x)
-        responses = integrand(z)
+
+def _reweighted(pilot: _Pilot, change: ChangeOfVariable, dim: int, level: float) -> vb.UnitCube:
+    watched = vb.Weights()
+
+    def response(u: vb.Array) -> vb.Array:
+        z, weights = change(u)
+        responses = pilot.integrand(z)
         if responses.ndim == 2:  # it has weights already
             responses, weights = responses[:, 0], weights * responses[:, 1]
-        watched.add(weights * (side * responses >= level))
+        watched.add(weights * (pilot.tail.side * responses >= level))
         return np.array([responses, weights]).T
 
-    return integrand.rewritten(respond, diagnose=watched.diagnose)
+    members = {"dim": dim, "response": response, "diagnose": watched.diagnose}
+    return cast(vb.UnitCube, vb.derive(pilot.integrand.model, **members))

@@ -36,8 +36,16 @@ def cross_entropy(
     It suits curved, kinked and stepped margins as well as flat ones. It loses when the event is
     common, or the run is too short to repay a pilot of some thousands of margins.
     """
+    mixture = fitted_mixture(model, n, rng, defensive)
+    return mixture.reweighted(model) if mixture else model
+
+
+def fitted_mixture(
+    model: vb.LimitState, n: int, rng: np.random.Generator, defensive: float
+) -> Mixture | None:
+    """None if the search finds no failure."""
     if not (first := Mixture.find(model, n, rng, defensive)):
-        return model
+        return None
     mixture, margin = first, confined(model, first.reach)
     least = np.where(first.scales > 1, first.scales, _NARROWEST)  # what is wide for safety stays so
     for growth in _GROWTH:
@@ -57,7 +65,7 @@ def cross_entropy(
         mixture = replace(_refitted(mixture, z, credit, least), shares=shares / shares.sum())
         if effective > 20 + 3 * model.dim:
             break
-    return mixture.reweighted(model)
+    return mixture
 
 
 def _refitted(mixture: Mixture, z: vb.Array, credit: vb.Array, least: vb.Array) -> Mixture:
