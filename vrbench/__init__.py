@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from vrbench.conformance import check as check
     from vrbench.errors import EstimationError as EstimationError
     from vrbench.errors import NotApplicable as NotApplicable
     from vrbench.errors import UsageError as UsageError
@@ -60,7 +61,6 @@ if TYPE_CHECKING:
     from vrbench.selection import scenarios as scenarios
     from vrbench.selection.outcome import Scenarios as Scenarios
     from vrbench.study.comparison import compare as compare
-    from vrbench.study.conformance import check as check
     from vrbench.study.results import Results as Results
 
 __version__ = "0.1.0"
@@ -87,7 +87,7 @@ _PUBLIC = {
     "interface.tails": "quantile shortfall",
     "interface.approximations": "relative_costs",
     "study.comparison": "compare",
-    "study.conformance": "check",
+    "conformance": "check",
     "estimation": "estimate",
     "estimation.answer": "Answer",
     "selection": "scenarios",

@@ -13,6 +13,10 @@ class ShapeError(UsageError):
     """A model's output does not have one row for each replication."""
 
 
+class WorkersLost(UsageError):
+    """The executor or its cluster no longer answers. What was measured before is sound."""
+
+
 class NotApplicable(Exception):
     """Raised by a technique that finds it cannot serve a model: the pair is skipped, not failed."""
 

@@ -9,9 +9,14 @@ from numpy.typing import NDArray
 
 BASELINE = "crude"
 KEPT_EXTREMES = 1024  # of the responses, on each side, by which an estimate judges their tails
+# Replications in which a response that is NaN, or never varies, may show a value. One that does so
+# 2% of the time is missed about once in 60.
+PATIENCE_FOR_A_VALUE = 200
 
 Phase = Literal["pilot", "main", "confirm"]
+PHASES: tuple[Phase, ...] = ("pilot", "main", "confirm")
 Cost = Literal["cpu", "wall", "evaluations"]  # what is scarce
+Criterion = Literal["asymptotic", "budget"]  # to rank by
 Memo = dict[str, list[float]]  # a pilot's calls of the model, by a digest of their arguments
 Groups = tuple[tuple[str, ...], ...]  # generators by name; those in a group draw in step
 Responses = tuple[float | None, ...]  # of one seeded evaluation; None where one is not finite
@@ -28,7 +33,7 @@ class Settings:
     rounds: int
     timeout: float
     norm: float = 2.0
-    rank_by: Literal["asymptotic", "budget"] = "asymptotic"
+    rank_by: Criterion = "asymptotic"
     cost: Cost | None = None  # by default CPU time, or wall time for a model that waits
     max_evaluations: int | None = None
     is_budget_default: bool = False  # so that it may grow for a slow model
@@ -343,7 +348,7 @@ class Run:
         if facts and facts.fault:
             return dict.fromkeys((cell.technique for cell in model.cells), facts.fault)
         found: dict[str, Fault] = {}
-        for phase in ("pilot", "main", "confirm"):
+        for phase in PHASES:
             for round_ in self.rounds(model.name, phase).values():
                 for each in round_.slices:
                     if each.fault:

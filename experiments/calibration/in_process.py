@@ -45,7 +45,7 @@ class Bench:
 
     wall = cpu
 
-    def kick(self):
+    def heartbeat(self):
         pass
 
     def run(self, jobs, until):

@@ -4,6 +4,8 @@ import sys
 
 import pytest
 
+from vrbench.registry.plugins import installed
+
 QUICK = ("--n", 64, "--runs", 32, "--seed", 1, "--jobs", 1)
 MODEL = "import vrbench as vb\n@vb.model(dim=2)\ndef {}(u, k=1):\n    return {}"
 TECHNIQUE = "import vrbench as vb\n@vb.technique\ndef {}(model, n, rng):\n    {}"
@@ -15,6 +17,9 @@ FILES = {
     "shape.py": MODEL.format("wide", "u"),
     "off.py": TECHNIQUE.format("off", "return model.sample(n, rng).mean() + 1"),
     "boom.py": TECHNIQUE.format("boom", "raise OSError('no luck')"),
+    "vast.py": MODEL.replace("dim=2", "dim=10**9").format("vast", "u[:, 0]"),
+    "vast_class.py": "import vrbench as vb\n@vb.model\nclass V:\n dim = 10**9\n response = id",
+    "hook.py": "def vrbench_progress(done, totl):\n    pass",
     "format.py": "def vrbench_formats():\n    return {'count': lambda r: f'{len(r)} cells'}",
 }
 
@@ -87,6 +92,15 @@ VAST = "|".join(map(str, range(1, 200)))
         ("compare dice --budgte 1", "Did you mean '--budget'?"),
         ("compare dice --budget 1 --n 64", "not both"),
         ("compare dice --n 1000", "Try 512 or 1024"),
+        ("compare dice --budget 1e12", "budget can be at most 10,000,000 seconds"),
+        ("compare dice --search-budget 1e12", "search budget can be at most"),
+        ("estimate dice --rel-error 0.1 --budget 1e12", "budget can be at most"),
+        (f"compare dice --n {2**50}", "n can be at most 2^40"),
+        ("compare dice --n 64 --runs 100000000", "runs can be at most"),
+        (f"compare dice --n {2**40} --runs 10000", "n x runs can be at most"),
+        ("compare vast.py", "dim can be at most 1,000,000"),
+        ("compare vast_class.py", "dim can be at most 1,000,000"),
+        ("compare dice -p hook.py", "no argument 'totl'. Did you mean 'total'?"),
         ("compare dice --runs 5", "runs goes with n"),
         ("compare dice --jobs 0", "jobs"),
         ("compare dice --seed -1", "seed"),
@@ -125,10 +139,29 @@ def test_bad_input_gets_one_message(cli, tmp_path, words, message):
     assert not list(tmp_path.glob(".vrbench/*"))
 
 
-def test_list_says_what_pairs_and_what_to_add(cli):
-    everything = cli("list", "-p", "mine.py")[1]
-    assert max(map(len, everything.splitlines())) <= 100
-    assert all(word in everything for word in ("mine", "renewal[shape=2,t=10", "sobol", "Wilson"))
+def test_list_has_one_line_for_each_item_under_its_group(cli):
+    lines = cli("list", "-p", "mine.py")[1].splitlines()
+    groups, group = {}, None
+    for line in lines:
+        if line.startswith("  "):
+            groups[line.split()[0]] = group
+        else:
+            group = line
+    names = [entry.name for kind in ("model", "technique") for entry in installed().entries(kind)]
+    assert sorted(line.split()[0] for line in lines if line[:1] == " ") == sorted([*names, "mine"])
+    assert max(map(len, lines)) <= 100
+    expected = {
+        "mm1": "queues:",
+        "quantile": "comparisons:",
+        "mine": "mine.py:",
+        "subset": "limit state:",
+    }
+    assert {name: groups[name] for name in expected} == expected
+
+
+def test_list_says_of_a_name_what_pairs_and_what_to_add(cli):
+    assert "renewal[shape=2,t=10" in cli("list", "renewal")[1]
+    assert "DI (dependence induction)" in cli("list", "antithetic")[1]
     assert "add `conditional`" in " ".join(cli("list", "mine.py")[1].split())
     assert "beta-poisson" in cli("list", "conditional")[1]
 

@@ -6,7 +6,8 @@ from scipy import stats
 
 from vrbench.estimation.arms import Arm, Candidate
 from vrbench.estimation.evidence import Evidence, Question
-from vrbench.estimation.policy import Resources, decide
+from vrbench.estimation.policy import decide
+from vrbench.estimation.requests import Resources
 from vrbench.estimation.tails import Tail
 from vrbench.estimation.target import Target
 from vrbench.judge.means import Mean

@@ -64,9 +64,10 @@ def test_controls_are_used_once_there_are_enough_and_they_help():
     assert adjusted((60, x))[0].tolist() == vb.cross_fit(y, x).tolist()
     assert adjusted((55, x[:55]))[0].tolist() == y[:55].tolist()
     assert adjusted((60, idle))[0].tolist() == y.tolist()
-    values, weights = adjusted((4, np.empty((0, 0))), (56, x[4:]))
+    values, weights, gain = adjusted((4, np.empty((0, 0))), (56, x[4:]))
     assert values.tolist() == [*y[:4], *vb.cross_fit(y[4:], x[4:])]
     assert weights == pytest.approx([values[4:].var() / y[4:].var()] * 4 + [1] * 56)
+    assert gain == pytest.approx(y[4:].var() / values[4:].var())
 
 
 def test_a_ratio_of_means_gets_the_delta_methods_error():

@@ -111,3 +111,12 @@ def test_a_plugin_may_define_a_capability():
     assert vb.has(total, Spun | vb.UnitCube)
     assert not vb.has(total, (Spun, vb.UnitCube))
     assert "too heavy" in lacks(vb.derive(axis=0, spin=print, withheld={"Spun": "too heavy"}), Spun)
+
+
+@pytest.mark.parametrize("rows", [0, 5, 256, 4096, 10_000])
+def test_a_wide_function_gets_each_row_once_in_blocks_that_do_not_clash_in_the_cache(rows):
+    sizes = []
+    model = vb.model(dim=12)(lambda u: sizes.append(len(u)) or u.cumsum(axis=1)[:, -2])
+    u = np.random.default_rng(0).random((rows, 12))
+    assert model.response(u).tolist() == u.cumsum(axis=1)[:, -2].tolist()
+    assert sum(sizes) == rows and all(size % 256 or not size for size in sizes)

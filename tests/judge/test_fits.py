@@ -5,7 +5,8 @@ import math
 import numpy as np
 import pytest
 
-from vrbench.judge.curves import Point, fit_cost, fit_errors, fit_slope, measure_errors, rate
+from vrbench.judge.costs import fit_cost
+from vrbench.judge.curves import Point, fit_errors, fit_slope, measure_errors, rate
 from vrbench.judge.means import Mean
 from vrbench.judge.samples import Rung
 from vrbench.records import Batch

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from vrbench.judge import bias, ranks, vanishing
+from vrbench.judge import bias, findings, ranks, vanishing
 from vrbench.judge.consensus import Consensus, consult, settle
-from vrbench.judge.evidence import Evidence, Scale, scale_of
+from vrbench.judge.evidence import Evidence, scale_of
 from vrbench.judge.means import Mean, combine
 from vrbench.judge.performance import (
     Performance,
@@ -20,6 +20,7 @@ from vrbench.judge.performance import (
     variance_ratio,
 )
 from vrbench.judge.samples import Rung, Sample
+from vrbench.judge.scale import Scale
 from vrbench.records import Batch, CellPlan
 
 
@@ -96,12 +97,12 @@ def test_a_tail_is_excused_only_if_typical_errors_surely_beat_the_clt(rate, is_h
 @pytest.mark.parametrize(("share", "matters"), [(0.4, False), (0.6, True)])
 def test_a_nan_margin_matters_from_half_a_standard_error(share, matters):
     mass = share * stats.sem(spread(100))
-    assert ("NaN" in evidence({16: spread(100)}, undefined=mass).obstacle) == matters
+    assert ("NaN" in evidence({16: spread(100)}, undefined=mass).why_untestable) == matters
 
 
 def test_eight_runs_are_the_fewest_for_a_test():
     few, enough = (evidence({16: spread(runs)}) for runs in (7, 8))
-    assert "too few" in few.obstacle and not enough.obstacle
+    assert "too few" in few.why_untestable and not enough.why_untestable
     assert (few.sign(Mean(9, 1), 0.01), enough.sign(Mean(9, 1), 0.01)) == (0, 1)
 
 
@@ -134,7 +135,9 @@ def test_a_bias_may_change_sign_as_it_falls():
 def test_the_detectable_bias_is_the_threshold_and_the_power_of_the_test_that_would_find_it():
     def detectable(claims, *sizes):
         cells = {"t": evidence(dict.fromkeys(sizes, spread(5000)), claims)}
-        return bias.decide("t", bias.screen(cells, Mean(0.0), 0.001), None, 0.001, False).detectable
+        return findings.decide(
+            "t", bias.run_tests(cells, Mean(0.0), 0.001), None, 0.001, False
+        ).detectable
 
     stderr, growth, power = stats.sem(spread(5000)), 16**0.2, stats.norm.ppf(0.9)
     plain, step = (stats.norm.isf(level) + power for level in (0.001 / 4, 0.001))
@@ -144,28 +147,30 @@ def test_the_detectable_bias_is_the_threshold_and_the_power_of_the_test_that_wou
     assert detectable("consistent", 16, 256) == pytest.approx(expected, rel=2e-3)
 
 
-@pytest.mark.parametrize(("share", "is_charged"), [(0.99, False), (1.01, True)])
-def test_each_test_of_a_cell_gets_its_share_of_the_level(share, is_charged):
+@pytest.mark.parametrize(("share", "is_rejected"), [(0.99, False), (1.01, True)])
+def test_each_test_of_a_cell_gets_its_share_of_the_level(share, is_rejected):
     x = spread(5000)
     gap = share * stats.t.isf(0.001 / 4, 4999) * stats.sem(x)
     for runs in ({256: gap + x}, {16: gap + x, 2**20: x / 1000}):
-        assert bool(bias.screen({"t": evidence(runs)}, Mean(0.0), 0.001).charges) == is_charged
+        assert (
+            bool(bias.run_tests({"t": evidence(runs)}, Mean(0.0), 0.001).rejections) == is_rejected
+        )
     gap = share * stats.t.isf(0.001 / 4, 9998) * stats.sem(x) * 2**0.5
     cells = {"crude": evidence({16: x}), "a": evidence({16: x}), "b": evidence({16: gap + x})}
-    assert bool(consult(cells, 0.001).blamed) == is_charged
+    assert bool(consult(cells, 0.001).blamed) == is_rejected
 
 
 @pytest.mark.parametrize(("z", "verdict"), [(4.7, "inconclusive"), (4.9, "unbiased")])
 def test_a_probability_must_be_told_from_zero(z, verdict):
     value = z * stats.sem(spread(5000))
-    first = bias.screen({"t": evidence({16: value + spread(5000)})}, Mean(value), 0.001)
-    assert bias.decide("t", first, None, 0.001, True).verdict == verdict
+    first = bias.run_tests({"t": evidence({16: value + spread(5000)})}, Mean(value), 0.001)
+    assert findings.decide("t", first, None, 0.001, True).verdict == verdict
 
 
-@pytest.mark.parametrize(("value", "is_charged"), [(0, False), (2.1, False), (1.9, True)])
-def test_equal_random_runs_are_charged_only_beyond_cantellis_bound(value, is_charged):
+@pytest.mark.parametrize(("value", "is_rejected"), [(0, False), (2.1, False), (1.9, True)])
+def test_equal_random_runs_are_charged_only_beyond_cantellis_bound(value, is_rejected):
     cells = {"t": evidence({100: np.full(10, float(value))})}
-    assert bool(bias.screen(cells, Mean(3.0), 0.001).charges) == is_charged
+    assert bool(bias.run_tests(cells, Mean(3.0), 0.001).rejections) == is_rejected
 
 
 @pytest.mark.parametrize(("drift", "testifies"), [(0, True), (1, False)])
@@ -201,7 +206,7 @@ def test_a_heavy_tail_voids_only_a_gap_on_its_short_side():
 
 def test_sizes_share_one_tail_whatever_their_scales():
     light = evidence({16: spread(400) * 4, 256: spread(400) / 100, 4096: spread(400)})
-    assert not light.is_heavy and not light.obstacle
+    assert not light.is_heavy and not light.why_untestable
 
 
 def test_a_technique_may_become_exact_as_n_grows_but_not_by_missing_rare_hits():

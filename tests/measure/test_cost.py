@@ -67,7 +67,11 @@ def test_nested_compiling_is_taken_off_once(clock, monkeypatch):
 
 
 def test_the_watchdog_restarts_only_when_a_fiftieth_of_its_time_has_gone(clock, monkeypatch):
-    for now, step in [(1000, lambda: clock.allow(50)), (1000.9, clock.kick), (1001.1, clock.kick)]:
+    for now, step in [
+        (1000, lambda: clock.allow(50)),
+        (1000.9, clock.heartbeat),
+        (1001.1, clock.heartbeat),
+    ]:
         monkeypatch.setattr(time, "perf_counter", lambda now=now: now)
         step()
     assert clock.armed == [51, 51] and clock._armed == 1001.1

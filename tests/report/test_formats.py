@@ -88,7 +88,7 @@ def test_html_is_self_contained_and_inert(results, whole):
             links.extend(v for k, v in attributes if k in ("src", "href", "xlink:href"))
 
     Reader().feed(results.render("html") if whole else results._repr_html_())
-    assert "script" not in tags
+    assert tags.count("script") == whole  # the page's own
     assert HOSTILE in words
     assert all(link.startswith(("#", "data:")) for link in links)
     assert tags.count("svg") == 5 * whole

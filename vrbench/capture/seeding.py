@@ -96,7 +96,8 @@ _randbits = secrets.randbits  # NumPy's source of entropy
 
 
 def _python_seed(self: random.Random, a: Any = None, version: int = 2) -> None:
-    if (watch := _current()) is None:
+    watch = _current()
+    if watch is None:
         return _seed_python(self, a, version)
     watch.close(self)
     _seed_python(self, watch.entropy(128) if a is None else a, version)
@@ -104,7 +105,8 @@ def _python_seed(self: random.Random, a: Any = None, version: int = 2) -> None:
 
 
 def _numpy_seed(seed: Any = None) -> None:
-    if (watch := _current()) is None:
+    watch = _current()
+    if watch is None:
         return _seed_numpy(seed)
     watch.close(NUMPY_GLOBAL)
     _seed_numpy(seed)

@@ -25,7 +25,6 @@ def main(argv: Sequence[str] | None = None) -> int:
             module, _, function = arguments.handler.partition(":")
             with _head_start(arguments):
                 status: int = getattr(import_module(f"vrbench.cli.{module}"), function)(arguments)
-            sys.stdout.flush()
         except UsageError as error:
             say(f"error: {error}")
             return 2
@@ -33,7 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             say("interrupted")
             return 130
         except BrokenPipeError:  # as under `| head`
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_output()
             return 0
     return status
 
@@ -70,10 +69,11 @@ def check_output(file: str | None, format: str) -> None:
 
 
 def emit(document: str | bytes) -> None:
-    if isinstance(document, bytes):
-        sys.stdout.buffer.write(document)
-    else:
+    if isinstance(document, str):
         show(document)
+        return
+    with _writing():
+        sys.stdout.buffer.write(document)
 
 
 def show(text: str) -> None:
@@ -81,4 +81,31 @@ def show(text: str) -> None:
     encoding = sys.stdout.encoding or "utf-8"
     if not "±".encode(encoding, "ignore"):
         text = text.replace(" ± ", "+/-")
-    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+    with _writing():
+        sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
+
+
+@contextmanager
+def advising(advice: str, kind: type[UsageError] = UsageError) -> Iterator[None]:
+    """Add the way to go on to such an error's message."""
+    try:
+        yield
+    except kind as error:
+        raise UsageError(f"{str(error).rstrip('.')}. {advice}") from error
+
+
+@contextmanager
+def _writing() -> Iterator[None]:
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        _discard_output()
+        raise UsageError(f"cannot write the output: {error.strerror}.") from None
+
+
+def _discard_output() -> None:
+    """Or Python would try again, and complain, as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

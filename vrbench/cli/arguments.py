@@ -72,6 +72,7 @@ def _output(parser: _Parser) -> None:
     add = parser.add_argument
     add("--format", metavar="F", help="table, json, csv, markdown, latex, html, pdf, svg or png")
     add("-o", "--output", metavar="FILE", help="write here; the ending chooses the format")
+    add("--all", action="store_true", help="give every technique its row; a file always does")
     add("--traceback", action="store_true", help="print the traceback of each failed cell")
 
 
@@ -200,7 +201,11 @@ COMMANDS: dict[str, tuple[str, str, Sequence[_Adder]]] = {
             _store,
         ),
     ),
-    "list": ("listing:main", "show models and techniques, and which pair", (_list, _plugins)),
+    "list": (
+        "listing:main",
+        "show the models and techniques, or one of them in detail",
+        (_list, _plugins),
+    ),
     "run": ("collections:main", "run exp_*.py collections through pytest", ()),
     "report": (
         "measuring:report",

@@ -1,11 +1,10 @@
 """`vrbench check`: the conformance kit."""
 
-import sys
 from argparse import Namespace
 
 from vrbench.cli import show
+from vrbench.conformance import outcomes
 from vrbench.report.text import paragraph
-from vrbench.study.conformance import outcomes
 
 
 def main(args: Namespace) -> int:
@@ -21,7 +20,6 @@ def main(args: Namespace) -> int:
             for each in untested
         ]
         show("\n".join(lines) + "\n")
-        sys.stdout.flush()
         passed, failed, skipped = passed + good, failed + len(problems), skipped + len(untested)
     show(f"Checks: {passed} passed, {failed} failed, {skipped} could not be made.\n")
     return int(failed > 0)

@@ -8,16 +8,17 @@ from contextlib import chdir
 from pathlib import Path
 from typing import Any
 
-from vrbench.cli import say, show
-from vrbench.errors import EstimationError, UsageError
+from vrbench.cli import advising, say, show
+from vrbench.errors import EstimationError, UsageError, WorkersLost
 from vrbench.estimation import estimate, keeping
-from vrbench.estimation.answer import Answer
+from vrbench.estimation.answer import Answer, summary
 from vrbench.measure.backends import connect
 from vrbench.measure.schedule import COMMAND_START
 from vrbench.registry.plugins import installed
 from vrbench.report.data import FORMAT, strict
 from vrbench.study import continuation
 
+_AGAIN = "The same command goes on from a costly model's stored evaluations."
 _ASKED = (
     "rel_error",
     "abs_error",
@@ -55,7 +56,7 @@ def resume(path: Path, args: Namespace) -> int:
 def _run(args: Namespace, model: str, techniques: Sequence[str], **options: Any) -> int:
     token = COMMAND_START.set(args.started)
     try:
-        with connect(args.scheduler, installed().hook) as executor:
+        with connect(args.scheduler, installed().hook) as executor, advising(_AGAIN, WorkersLost):
             options |= {"jobs": args.jobs, "executor": executor, "progress": True}
             answer = estimate(model, techniques, **options)
     except EstimationError as error:
@@ -67,7 +68,9 @@ def _run(args: Namespace, model: str, techniques: Sequence[str], **options: Any)
         raise
     finally:
         COMMAND_START.reset(token)
-    _print(answer, args.format)
+    found = summary(answer.estimate, answer.stderr, answer.low, answer.high, answer.confidence)
+    with advising(f"The estimate is {found}. {_AGAIN}"):
+        _print(answer, args.format)
     return int(not answer.reached)
 
 

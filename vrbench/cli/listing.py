@@ -1,11 +1,10 @@
-"""`vrbench list`: what is installed, and what pairs with what."""
+"""`vrbench list`: the detail of a model or technique, and what pairs with it."""
 
-import inspect
 from argparse import Namespace
 from fnmatch import fnmatchcase
 from typing import Any
 
-from vrbench.cli import show, streams
+from vrbench.cli import overview, show, streams
 from vrbench.errors import UsageError, suggest
 from vrbench.interface.capabilities import spell
 from vrbench.interface.models import declaration, parameters
@@ -15,47 +14,23 @@ from vrbench.names import parse, split
 from vrbench.registry.lookup import is_file, is_ready, resolve_models, resolve_techniques
 from vrbench.registry.plugins import Entry, Registry
 from vrbench.registry.references import is_reference
-from vrbench.report.text import grid, paragraph
+from vrbench.report.text import paragraph
 
-_NELSON = (
-    "Nelson and Schmeiser's transformations: DR distribution replacement, DI dependence induction, "
-    "SA sample allocation, EA equivalent allocation, AI auxiliary information, EI equivalent "
-    "information."
-)
+_NELSON = {
+    "DR": "distribution replacement",
+    "DI": "dependence induction",
+    "SA": "sample allocation",
+    "EA": "equivalent allocation",
+    "AI": "auxiliary information",
+    "EI": "equivalent information",
+}
 
 
 def main(args: Namespace) -> int:
     registry = Registry(args.plugin)
-    sections = _about(registry, args.name) if args.name else _everything(registry)
+    sections = _about(registry, args.name) if args.name else overview.sections(registry)
     show("\n\n".join(sections) + "\n")
     return 0
-
-
-def _everything(registry: Registry) -> list[str]:
-    techniques = registry.entries("technique")
-    models = []
-    for entry in registry.entries("model"):
-        fits = [each.name for each in techniques if not each.thing.obstacle(_specimen(entry))]
-        models += [
-            paragraph(_signature(entry.name, entry.thing), "  ", "      "),
-            paragraph(_summary(declaration(entry.thing).origin), "      ", "      "),
-            paragraph(f"with: {', '.join(fits)}", "      ", "            "),
-        ]
-    rows = [
-        (entry.name, stage.kind, spell(stage.needs), stage.nelson or "none", stage.wilson or "none")
-        for entry in techniques
-        for stage in entry.thing.stages[:1]
-    ]
-    return [
-        "\n".join(["Models", *filter(None, models)]),
-        "Techniques\n"
-        + grid(("name", "kind", "needs", "Nelson", "Wilson"), rows, yielding=((2, 16), (0, 8))),
-        paragraph(_NELSON),
-        paragraph(
-            "Join rewrites, a design and a statistic with +, as in conditional+sobol. "
-            "`vrbench list NAME` says more about one model or technique."
-        ),
-    ]
 
 
 def _about(registry: Registry, name: str) -> list[str]:
@@ -103,7 +78,7 @@ def _model(registry: Registry, name: str, model: Any) -> list[str]:
         paragraph(f"{', '.join(names)}: {why}", "  ", "      ")
         for why, names in by_obstacle.items()
     ]
-    about = _documentation(declaration(model).origin)
+    about = overview.documentation(declaration(model).origin)
     head = [paragraph(_signature(name, model), rest="  "), *about, *streams.sections(name, model)]
     return [*head, fits, *(["\n".join(["Does not apply:", *gaps])] if gaps else [])]
 
@@ -115,13 +90,14 @@ def _technique(registry: Registry, technique: Technique) -> list[str]:
             "Kind": stage.kind,
             "Needs": spell(stage.needs),
             "Claims": stage.claims,
-            "Nelson and Schmeiser's class": stage.nelson or "none",
+            "Nelson and Schmeiser's class": ", ".join(map(_spelt_out, stage.nelson.split()))
+            or "none",
             "Wilson's class": stage.wilson or "none",
             "Source": stage.source,
         }
         sections += [
             label(stage.name, {**stage.defaults, **stage.parameters}),
-            *_documentation(stage.function),
+            *overview.documentation(stage.function),
             "\n".join(paragraph(f"{k}: {v}", rest="  ") for k, v in facts.items() if v),
         ]
     fits = [e.name for e in registry.entries("model") if not technique.obstacle(_specimen(e))]
@@ -141,11 +117,5 @@ def _signature(name: str, model: Any) -> str:
     return label(name, {k: "..." if v is REQUIRED else v for k, v in parameters(model).items()})
 
 
-def _summary(origin: Any) -> str:
-    return "".join(_documentation(origin)[:1]).replace("\n", " ")
-
-
-def _documentation(origin: Any) -> list[str]:
-    text = inspect.cleandoc(origin.__doc__ or "")
-    generated = text.startswith(f"{origin.__name__}(")  # what `dataclass` writes for want of one
-    return text.split("\n\n") if text and not generated else []
+def _spelt_out(code: str) -> str:
+    return f"{code} ({_NELSON[code]})" if code in _NELSON else code

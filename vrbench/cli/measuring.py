@@ -1,13 +1,14 @@
 """The commands that end in a report: compare, report, resume and replay."""
 
 import os
-import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import chdir, closing, contextmanager
+from pathlib import Path
 from typing import Any
 
-from vrbench.cli import check_output, emit, estimating, say
+from vrbench.cli import advising, check_output, emit, estimating, say
+from vrbench.errors import WorkersLost
 from vrbench.measure.backends import connect, keep_workers
 from vrbench.plan.crossing import ask_for_tail
 from vrbench.plan.settings import count_jobs, make_settings
@@ -54,7 +55,7 @@ def report(args: Namespace) -> int:
         results = results.reranked(norm=args.norm, rank_by=args.rank_by)
     if not results.complete:
         say(f"warning: this run is unfinished; `vrbench resume {path}` finishes it")
-    return _deliver(results, args)
+    return _deliver(results, path, args)
 
 
 def resume(args: Namespace) -> int:
@@ -63,10 +64,11 @@ def resume(args: Namespace) -> int:
         return estimating.resume(path, args)
     journal, run = files.Journal.reopen(path)
     with closing(journal):
-        if (results := Results(run)).complete:
+        results = Results(run)
+        if results.complete:
             _check_output(args, None)
             say("This run is already finished.")
-            return _deliver(results, args)
+            return _deliver(results, path, args)
         with _where_it_ran(run, args):
             session = continuation.resume(run, args.plugin)
             session.journal = journal
@@ -103,14 +105,17 @@ def _finish(session: Session, args: Namespace, executor: Any) -> int:
     session.journal, session.announce = journal, say
     jobs = None if executor else count_jobs(args.jobs)
     say(f"{_forecast(session.run, jobs)} Storing in {journal.path}")
+    how_to_resume = f"`vrbench resume {journal.path}` finishes the run."
     try:
-        results = session.finish(args.jobs, executor)
+        with advising(f"What was measured is kept: {how_to_resume}", WorkersLost):
+            results = session.finish(args.jobs, executor)
     except KeyboardInterrupt:
-        if len(results := session.results()):
-            _deliver(results, args)
-        say(f"Interrupted. `vrbench resume {journal.path}` finishes the run.")
+        results = session.results()
+        if len(results):
+            _deliver(results, journal.path, args)
+        say(f"Interrupted. {how_to_resume}")
         return 130
-    return _deliver(results, args)
+    return _deliver(results, journal.path, args)
 
 
 def _forecast(run: Run, jobs: int | None) -> str:
@@ -140,13 +145,15 @@ def _check_output(args: Namespace, registry: Registry | None) -> None:
     check_output(args.output, args.format)
 
 
-def _deliver(results: Results, args: Namespace) -> int:
-    if args.output:
-        results.write(args.output, args.format)
-        say(f"Wrote {args.output}")
-    else:
-        emit(results.render(args.format))
-    sys.stdout.flush()
+def _deliver(results: Results, stored: Path, args: Namespace) -> int:
+    with advising(f"The run is kept: `vrbench report {stored}` gives its results again."):
+        if args.output:
+            results.write(args.output, args.format)
+            say(f"Wrote {args.output}")
+        elif args.format == "table" and not args.all:
+            emit(f"{results!r}\n")
+        else:
+            emit(results.render(args.format))
     traced = [cell for cell in results.failures if cell.detail.traceback]
     for cell in traced if args.traceback else []:
         say(f"\n{cell.technique} on {cell.model}:\n{cell.detail.traceback.rstrip()}")

@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from vrbench.cli import check_output, emit, say
+from vrbench.cli import advising, check_output, emit, say
 from vrbench.errors import EstimationError
 from vrbench.measure.backends import connect
 from vrbench.measure.schedule import COMMAND_START
@@ -34,7 +34,8 @@ def main(args: Namespace) -> int:
         raise
     finally:
         COMMAND_START.reset(token)
-    _deliver(outcome, args)
+    with advising(f"The same command with --seed {outcome.seed} gives the same replications."):
+        _deliver(outcome, args)
     return int(not outcome.reached)
 
 

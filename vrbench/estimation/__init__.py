@@ -93,7 +93,13 @@ def estimate(
     applying = {BASELINE, *(cell.technique for cell in crossing.plan.models[0].cells)}
     attempt = Attempt(
         tuple(name for name in dict.fromkeys(asked) if name in applying),
-        *(rel_error, abs_error, confidence, max_seconds, max_evaluations, cost, budget),
+        rel_error,
+        abs_error,
+        confidence,
+        max_seconds,
+        max_evaluations,
+        cost,
+        budget,
     )
     courier = courier_for(registry, pool.values(), executor)
     courier.thrift = Thrift(max_evaluations, max_seconds)

@@ -12,13 +12,17 @@ from functools import cached_property
 
 import numpy as np
 
-from vrbench.estimation.controls import controlled
+from vrbench.estimation.controls import Observations, controlled
 from vrbench.judge.means import Mean
 from vrbench.kit.compiled import Array
 from vrbench.kit.moments import Estimand
 from vrbench.kit.quantiles import Tail, TailEstimate, estimate_tail
 from vrbench.records import KEPT_EXTREMES, Cost, Fault, Memo, Outcome
 
+_COSTLY_SECONDS = 5e-4  # an evaluation, from which each is looked at, and stored, on its own
+_JOBS_TIMED = 8  # the latest, since a machine's speed drifts
+_LARGE_JOB = 4  # a job within this factor of the largest tells a row's cost
+_FEWEST_RUNS = 8  # fewer say little, however large they are
 _STEP = 1e-6  # of an estimand's central differences, relative
 
 
@@ -94,12 +98,7 @@ class Arm:
     @cached_property
     def control_gain(self) -> float:
         """In variance, over the observations that have controls."""
-        steered = [each for each in self.counted if each.controls.size]
-        if not steered:
-            return 1.0
-        bare = self.mean_of([replace(each, controls=np.empty((0, 0))) for each in steered])
-        mean = self.counted_mean if steered == self.counted else self.mean_of(steered)
-        return 1.0 if mean == bare else (bare.stderr / max(mean.stderr, 1e-9 * bare.stderr)) ** 2
+        return self._counted.gain if self.counted and not self.tail else 1.0
 
     @cached_property
     def missing(self) -> int:
@@ -113,7 +112,7 @@ class Arm:
     @cached_property
     def rows(self) -> int:
         """The responses that its observations are made of."""
-        return sum(each.size * len(each.values) for each in self.measured)
+        return rows_in(self.measured)
 
     @cached_property
     def spent(self) -> float:
@@ -159,17 +158,45 @@ class Arm:
 
     @cached_property
     def judged_mean(self) -> Mean:
-        return self.mean_of(self.evidence)
+        return self.counted_mean if self.counted == self.evidence else self.mean_of(self.evidence)
 
     @cached_property
     def counted_mean(self) -> Mean:
-        return self.judged_mean if self.counted == self.evidence else self.mean_of(self.counted)
+        return self.mean_of(self.counted) if self.tail else self._counted.mean
+
+    @cached_property
+    def _counted(self) -> Observations:
+        return self.observations(self.counted)
+
+    @property
+    def is_costly(self) -> bool:
+        return is_costly(self.unit, self.seconds_per_row)
+
+    @cached_property
+    def seconds_per_row(self) -> float:
+        """On the wall clock."""
+        latest = self.measured[-_JOBS_TIMED:]
+        return max(sum(each.wall for each in latest), 1e-9) / rows_in(latest)
+
+    @property
+    def evaluations_per_row(self) -> float:
+        """A technique may spend more than it is asked for."""
+        return max(sum(each.evaluations for each in self.evidence) / rows_in(self.evidence), 1e-3)
+
+    @property
+    def set_up_evaluations(self) -> int:
+        return sum(each.set_up_evaluations for each in self.outcomes)
+
+    @property
+    def trials(self) -> int:
+        """How many it has had."""
+        return len({each.stage for each in self.measured if each.is_trial})
 
     @cached_property
     def cost_per_row(self) -> float:
         """From its largest job, where a fixed cost weighs least."""
-        rows = [each.size * len(each.values) for each in self.evidence]
-        large = [o for o, count in zip(self.evidence, rows, strict=True) if 4 * count >= max(rows)]
+        most = max(rows_in([each]) for each in self.evidence)
+        large = [each for each in self.evidence if _LARGE_JOB * rows_in([each]) >= most]
         return max(sum(each.cost(self.unit) for each in large), 1e-9) / rows_in(large)
 
     def mean_of(self, outcomes: Sequence[Outcome]) -> Mean:
@@ -177,7 +204,7 @@ class Arm:
             found = self._tail_of(outcomes)
             first_order = Mean.weighted(found.terms, _sizes(outcomes))
             return replace(first_order, value=found.value, stderr=found.stderr)
-        return Mean.weighted(*self.observations(outcomes))
+        return self.observations(outcomes).mean
 
     def beyond(self, outcomes: Sequence[Outcome]) -> float:
         """How many of those outcomes' responses lie past the quantile, if one is asked for."""
@@ -195,11 +222,10 @@ class Arm:
     def _tails(self) -> dict[tuple[int, ...], TailEstimate]:
         return {}
 
-    def observations(self, outcomes: Sequence[Outcome]) -> tuple[Array, Array]:
-        """One number for each, whose weighted mean is the estimate; and their weights."""
+    def observations(self, outcomes: Sequence[Outcome]) -> Observations:
         sizes = _sizes(outcomes)
         if self.tail:
-            return self._tail_of(outcomes).terms, sizes
+            return Observations(self._tail_of(outcomes).terms, sizes)
         rows = np.concatenate([each.values for each in outcomes])
         is_vector = self.estimand and self.candidate.in_units and not outcomes[0].is_rewritten
         values = rows[:, 0]
@@ -208,6 +234,11 @@ class Arm:
         elif any(len(each.gaps) for each in outcomes):
             values = _where_defined(values, np.concatenate([*map(shares_defined, outcomes)]), sizes)
         return controlled(values, sizes, outcomes)
+
+
+def is_costly(unit: Cost, row_seconds: float) -> bool:
+    """Whether every evaluation counts."""
+    return unit == "evaluations" or row_seconds >= _COSTLY_SECONDS
 
 
 def _sizes(outcomes: Sequence[Outcome]) -> Array:
@@ -239,8 +270,7 @@ def rows_in(outcomes: Sequence[Outcome]) -> int:
 
 
 def _weight(outcomes: Sequence[Outcome]) -> tuple[bool, int]:
-    """A handful of runs says little, however large they are."""
-    return count_of(outcomes) >= 8, rows_in(outcomes)
+    return count_of(outcomes) >= _FEWEST_RUNS, rows_in(outcomes)
 
 
 def _linearised(rows: Array, sizes: Array, estimand: Estimand) -> Array:

@@ -12,14 +12,16 @@ from vrbench.estimation.answer import Answer, DesignPoint, Kpi
 from vrbench.estimation.arms import Arm, count_of
 from vrbench.estimation.evidence import Evidence
 from vrbench.estimation.ledger import Ledger
-from vrbench.estimation.policy import Decision
+from vrbench.estimation.requests import Decision
+from vrbench.interface.techniques import Claim
 from vrbench.judge.means import Mean
-from vrbench.judge.verdicts import describe_missing
+from vrbench.judge.rows import describe_missing
 from vrbench.records import BASELINE, Batch, CellPlan, Facts, Plan, Round, Run, Slice
 from vrbench.study.results import Results
 
 WAITS = "The model waits for something that is not its own CPU time, so cost is wall time."
 _MOST_KPIS_NAMED = 3  # in a remark that needs no action
+_ALPHA_FAR, _ROUNDING = 1e-6, 1e-9  # for a warning that the stated value may be wrong
 
 
 def conclude(
@@ -36,9 +38,11 @@ def conclude(
     verdicts = [(evidence, decision), *others]
     first, *rest = (_kpi(*each) for each in verdicts)
     value = first.estimate
-    notes = (
-        _notes(evidence, decision, plan, facts) if not others else _kpi_notes(verdicts, plan, facts)
-    )
+    about_model = list(_about_the_model(plan, facts))
+    if others:
+        notes = [*about_model, *_about_each_kpi(facts.kpis, verdicts)]
+    else:
+        notes = [*_shortcoming(decision), *about_model, *_remarks(evidence, decision)]
     needs = (_crude_rows(each, verdict.chosen, verdict.mean) for each, verdict in verdicts)
     crude_rows = max(filter(None, needs), default=None)
     plain = evidence.plain
@@ -102,12 +106,13 @@ def _crude_rows(evidence: Evidence, chosen: str, mean: Mean | None) -> float | N
     return min(deviation / mean.stderr, 1e100) ** 2 or None
 
 
-def _notes(evidence: Evidence, decision: Decision, plan: Plan, facts: Facts) -> Iterator[str]:
+def _shortcoming(decision: Decision) -> list[str]:
+    return [f"The target was not reached: {decision.reason}."] if decision.reason else []
+
+
+def _remarks(evidence: Evidence, decision: Decision) -> Iterator[str]:
     name, mean = decision.chosen, decision.mean
     arm, truth = evidence.arms[name], evidence.question.truth
-    if decision.reason:
-        yield f"The target was not reached: {decision.reason}."
-    yield from _about_the_model(plan, facts)
     if missing := _missing(evidence):
         yield f"{missing}."
     if mean is None:
@@ -131,25 +136,24 @@ def _notes(evidence: Evidence, decision: Decision, plan: Plan, facts: Facts) -> 
             f"The margin is NaN with a probability of about {evidence.undefined:.2g}. That counts "
             "as safe in the estimate, and as failure at the interval's upper end."
         )
-    if truth and (mean - truth).sign(1e-6, 1e-9 * abs(truth.value)):
+    if truth and (mean - truth).sign(_ALPHA_FAR, _ROUNDING * abs(truth.value)):
         yield f"Warning: this is far from the model's stated value, {truth.value:.6g}."
     for other, why in evidence.rejected.items():
         yield f"Left out {other}: {why}."
 
 
-def _kpi_notes(
-    verdicts: list[tuple[Evidence, Decision]], plan: Plan, facts: Facts
+def _about_each_kpi(
+    names: Sequence[str], verdicts: list[tuple[Evidence, Decision]]
 ) -> Iterator[str]:
-    """Each remark once, with the KPIs that it is about."""
+    """Each sentence once, with the KPIs that it is about. Those that fell short are all named."""
     about: dict[str, list[str]] = {}
-    bare = replace(facts, warnings=(), cost="cpu")
-    for name, (evidence, decision) in zip(facts.kpis, verdicts, strict=True):
-        for note in _notes(evidence, decision, plan, bare):
+    for name, (evidence, decision) in zip(names, verdicts, strict=True):
+        for note in (*_shortcoming(decision), *_remarks(evidence, decision)):
             about.setdefault(note, []).append(name)
-    yield from _about_the_model(plan, facts)
-    for note, names in about.items():
-        is_few = len(names) <= _MOST_KPIS_NAMED or "not reached" in note
-        who = ", ".join(names) if is_few else f"{len(names)} of the KPIs"
+    shortcomings = {note for _, decision in verdicts for note in _shortcoming(decision)}
+    for note, kpis in about.items():
+        are_named = len(kpis) <= _MOST_KPIS_NAMED or note in shortcomings
+        who = ", ".join(kpis) if are_named else f"{len(kpis)} of the KPIs"
         yield f"For {who}: {note[0].lower()}{note[1:]}"
 
 
@@ -190,12 +194,10 @@ def _comparison(arms: list[Arm], plan: Plan, facts: Facts) -> Results:
     """Each arm as a cell of one round, at the one size for which it has most rows."""
     cells, slices = [], []
     for arm in arms:
-        claims = (
-            "unbiased"
-            if arm.candidate.is_unbiased and not (arm.estimand or arm.tail)
-            else "consistent"
-        )
-        cells.append(CellPlan(arm.name, claims, arm.candidate.least, arm.candidate.most))  # type: ignore[arg-type]
+        candidate = arm.candidate
+        is_unbiased = candidate.is_unbiased and not (arm.estimand or arm.tail)
+        claims: Claim = "unbiased" if is_unbiased else "consistent"
+        cells.append(CellPlan(arm.name, claims, candidate.least, candidate.most))
         seconds = sum(each.seconds for each in arm.outcomes)
         batches = (_batch(arm),) if arm.measured else ()
         slices.append(Slice(arm.name, batches, seconds, fault=arm.fault))
@@ -209,4 +211,4 @@ def _batch(arm: Arm) -> Batch:
     outcomes = arm.at(size)
     seconds, wall = (sum(getattr(each, key) for each in outcomes) for key in ("seconds", "wall"))
     evaluations = sum(each.evaluations for each in outcomes)
-    return Batch(size, seconds, wall, arm.observations(outcomes)[0], evaluations=evaluations)
+    return Batch(size, seconds, wall, arm.observations(outcomes).values, evaluations=evaluations)

@@ -1,6 +1,7 @@
 """Control variates on replications that have been made anyway, where they are seen to help."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,24 +15,37 @@ _LEAST_GAIN = 1.25  # a smaller one is as likely luck, and would then narrow the
 _MOST_SKEW = 0.3  # what controls leave is mostly tail; beyond this, that costs more than they gain
 
 
-def controlled(values: Array, sizes: Array, outcomes: Sequence[Outcome]) -> tuple[Array, Array]:
-    """The outcomes' observations and their weights.
+class Observations(NamedTuple):
+    """One number for each, whose weighted mean is the estimate."""
 
-    Those with the fullest set of controls are adjusted, and the rest then weigh less by the gain.
-    """
+    values: Array
+    weights: Array
+    gain: float = 1.0  # in variance, of those that controls adjusted
+
+    @property
+    def mean(self) -> Mean:
+        return Mean.weighted(self.values, self.weights)
+
+
+def controlled(values: Array, sizes: Array, outcomes: Sequence[Outcome]) -> Observations:
+    """Those with the fullest set of controls are adjusted, and the rest weigh less by the gain."""
+    unadjusted = Observations(values, sizes)
     fullest = max(outcomes, key=lambda each: each.controls.shape[1:] if each.controls.size else ())
     if not fullest.controls.size:
-        return values, sizes
+        return unadjusted
     is_alike = [each.controls.shape[1:] == fullest.controls.shape[1:] for each in outcomes]
     have = np.repeat(is_alike, [len(each.values) for each in outcomes])
     if have.sum() < FEWEST_CONTROLLED:
-        return values, sizes
+        return unadjusted
     blocks = [each.controls for each, alike in zip(outcomes, is_alike, strict=True) if alike]
     adjusted = cross_fit(values[have], np.concatenate(blocks), fullest.groups or None, sizes[have])
-    bare, steered = (Mean.weighted(each, sizes[have]) for each in (values[have], adjusted))
-    is_lopsided = abs(steered.skew) > max(_MOST_SKEW, abs(bare.skew))
-    if is_lopsided or steered.stderr**2 * _LEAST_GAIN >= bare.stderr**2:
-        return values, sizes
+    before = Mean.weighted(values[have], sizes[have])
+    after = Mean.weighted(adjusted, sizes[have])
+    is_lopsided = abs(after.skew) > max(_MOST_SKEW, abs(before.skew))
+    if is_lopsided or after.stderr**2 * _LEAST_GAIN >= before.stderr**2:
+        return unadjusted
     result = values.copy()
     result[have] = adjusted
-    return result, np.where(have, sizes, sizes * (steered.stderr / bare.stderr) ** 2)
+    variance_left = (after.stderr / before.stderr) ** 2
+    weights = np.where(have, sizes, sizes * variance_left)
+    return Observations(result, weights, gain=1 / max(variance_left, 1e-18))

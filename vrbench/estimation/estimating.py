@@ -9,12 +9,14 @@ from vrbench.capture.discovery import REPLICATIONS
 from vrbench.errors import EstimationError, UsageError
 from vrbench.estimation import keeping
 from vrbench.estimation.answer import Answer, summary
+from vrbench.estimation.arms import is_costly
 from vrbench.estimation.candidates import candidates, usable_techniques
 from vrbench.estimation.conclusion import WAITS, conclude
 from vrbench.estimation.evidence import Question
 from vrbench.estimation.ledger import Ledger
 from vrbench.estimation.loop import Loop
-from vrbench.estimation.policy import COSTLY_SECONDS, ZERO, Decision, holds_zero
+from vrbench.estimation.requests import Decision
+from vrbench.estimation.stopping import HOLDS_ZERO, holds_zero
 from vrbench.estimation.target import Target
 from vrbench.estimation.watching import Show
 from vrbench.interface.capabilities import LimitState, has, tail_measure
@@ -34,6 +36,7 @@ from vrbench.report.numbers import duration
 from vrbench.store import estimates
 
 _SECOND_LOOK = 2000  # times the rows of a probe: by then a thorough look is a small expense
+_WITHOUT_DRAWS = 100  # evaluations of a model that seems not to be random; more would only repeat
 
 
 @dataclass
@@ -82,8 +85,8 @@ class Estimation:
 
         capture = REPLICATIONS * sum(isinstance(each, Simulation) for each in systems(self._model))
         most = (self._attempt.max_evaluations or math.inf) - self._facts.evaluations
-        if NO_DRAWS in self._facts.warnings:  # more evaluations would only repeat one result
-            most = min(most, ledger.evaluations + 100)
+        if NO_DRAWS in self._facts.warnings:
+            most = min(most, ledger.evaluations + _WITHOUT_DRAWS)
         workforce = _Workforce(self._schedule, self._stopwatch)
         self._loop = Loop(ledger, workforce, self._attempt.max_seconds, most, capture, on_outcome)
         self._loop.on_stage = self._look_again
@@ -98,7 +101,8 @@ class Estimation:
             self._kept.journal.close()
 
     def _look(self) -> Facts:
-        if self._kept and (terms := self._stored_terms(self._kept)):
+        terms = self._stored_terms(self._kept) if self._kept else None
+        if terms:
             self._courier.admitted[self._name] = terms
         (facts,) = self._schedule.look([self._name])
         if facts.fault and facts.fault.kind == "misuse":
@@ -123,14 +127,18 @@ class Estimation:
         if not named:
             pool |= {each.name: each for each in stacks(pool.values(), self._model)}
         is_simulation = isinstance(self._model, Simulation)
-        is_costly = facts.cost == "evaluations" or facts.wall >= COSTLY_SECONDS
-        usable = usable_techniques(
-            pool.values(), named, len(facts.kpis) > 1, is_simulation and is_costly
+        has_own_controls = is_simulation and is_costly(facts.cost, facts.wall)
+        usable = usable_techniques(pool.values(), named, len(facts.kpis) > 1, has_own_controls)
+        question = Question(
+            self._target,
+            is_indicator=self._crossing.plan.models[0].indicator,
+            truth=None if facts.truth is None else Mean(facts.truth, facts.truth_stderr),
+            named=frozenset(named),
+            trial_seconds=self._attempt.budget,
+            kpis=facts.kpis,
+            is_simulation=is_simulation,
+            tail=tail_measure(self._model),
         )
-        truth = None if facts.truth is None else Mean(facts.truth, facts.truth_stderr)
-        is_indicator = self._crossing.plan.models[0].indicator
-        about = frozenset(named), self._attempt.budget, facts.kpis, is_simulation
-        question = Question(self._target, is_indicator, truth, *about, tail_measure(self._model))
         estimand = getattr(self._model, "estimand", None)
         return Ledger(question, candidates(usable, self._model), facts.cost, estimand, facts.wall)
 
@@ -219,7 +227,7 @@ class Estimation:
                 f"; not to be trusted yet: {decision.reason}",
             )
         elif holds_zero(evidence, mean):
-            remark = f"; {ZERO}"
+            remark = f"; {HOLDS_ZERO}"
         ends = self._target.interval(mean)
         text = summary(mean.value, mean.stderr or None, *ends, self._target.confidence)
         kpi = f"{self._facts.kpis[0]} is " if self._facts.kpis else ""

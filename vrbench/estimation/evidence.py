@@ -22,6 +22,7 @@ from vrbench.estimation.target import Target
 from vrbench.judge.consensus import settle
 from vrbench.judge.evidence import FEWEST_BEYOND
 from vrbench.judge.means import Mean, pool
+from vrbench.judge.scale import Scale
 from vrbench.kit import quantiles
 from vrbench.records import BASELINE, Outcome
 
@@ -31,9 +32,19 @@ FEWEST_TO_JUDGE = 12
 _FEWEST_BEYOND_QUANTILE, _FEWEST_BEYOND_FOR_SHORTFALL = 10, 30
 
 MOST_SKEW = 0.45  # of a mean; five hits of a rare event. Hall's allowance covers less than this.
+TOO_SKEWED = "a few rare outcomes carry the estimate, so no interval holds"
+
 _ALPHA = 1e-4  # of a contradiction: many pairs are tested, and after every stage
 _NEGLIGIBLE = 0.25  # of the half-width wanted: a gap, or a mass, this small is no concern
+_GROSS = 10.0  # standard errors: such a gap counts, however small beside the target
+_WITNESS_ERRORS = 4.0  # a witness could see an error as large as the answer at this many
+_HIT_ERRORS = 5.0  # are granted to a probability before plain hits may refute it
+_UNSEEN_RANGE = 4.0  # deviations, where no arm has kept its extreme responses
+_MAD_TO_DEVIATION = 1.5  # for a normal law
+_EARLY_JOBS, _EARLY_OBSERVATIONS = 64, 4 * FEWEST_OBSERVATIONS  # that fix a typical response
+
 _KNOWN = "the known value"
+_ONE_VALUE = "every evaluation gave"
 
 
 @dataclass(frozen=True)
@@ -78,6 +89,10 @@ class Reading:
     answer: Mean | None  # if its observations support an interval
     doubt: str  # why they do not
 
+    @property
+    def has_seen_one_value(self) -> bool:
+        return self.doubt.startswith(_ONE_VALUE)
+
 
 class Evidence:
     def __init__(self, question: Question, arms: Mapping[str, Arm]) -> None:
@@ -103,7 +118,8 @@ class Evidence:
             if each.answer and name not in self.rejected and self.may_answer(name)
             if name == chosen or each.arm.candidate.is_poolable
         }
-        if exact := [name for name, mean in parts.items() if not mean.stderr]:
+        exact = [name for name, mean in parts.items() if not mean.stderr]
+        if exact:
             return parts[exact[0]], exact[:1]
         return (_inverse_variance_pool(list(parts.values())) if parts else None), list(parts)
 
@@ -144,11 +160,10 @@ class Evidence:
     def witness(self, name: str) -> str | None:
         """An unrelated arm that is precise enough to have noticed a gross error in this one."""
         parts, size = set(self.arms[name].candidate.parts), abs(self.readings[name].mean.value)
+        size = size if self.question.is_indicator else max(size, self.deviation)
         for other, mean in self._testimony.items():
             is_unrelated = other == _KNOWN or parts.isdisjoint(self.arms[other].candidate.parts)
-            is_precise = 4 * mean.stderr <= max(
-                size, 0 if self.question.is_indicator else self.deviation
-            )
+            is_precise = _WITNESS_ERRORS * mean.stderr <= size
             if is_unrelated and is_precise and other not in self.rejected:
                 return other
         return None
@@ -156,11 +171,11 @@ class Evidence:
     @cached_property
     def _centre(self) -> float:
         """A typical response, which no rare outcome has moved."""
-        early = self.plain.measured[:64]
+        early = self.plain.measured[:_EARLY_JOBS]
         values = np.concatenate([each.values[:, 0] for each in early])
         shares = np.concatenate([shares_defined(each) for each in early])
         first = values[shares > 0] / shares[shares > 0]
-        return float(np.median(first[: 4 * FEWEST_OBSERVATIONS])) if len(first) else 0.0
+        return float(np.median(first[:_EARLY_OBSERVATIONS])) if len(first) else 0.0
 
     @cached_property
     def _rare(self) -> list[RareOutcome]:
@@ -174,7 +189,7 @@ class Evidence:
             return 1.0
         seen = [arm for arm in self._live if arm.is_own_law]
         if not seen:
-            return 4 * self.deviation
+            return _UNSEEN_RANGE * self.deviation
         return float(max(arm.highs[-1] for arm in seen) - min(arm.lows[0] for arm in seen))
 
     def _read(self, arm: Arm) -> Reading:
@@ -211,10 +226,11 @@ class Evidence:
         count = count_of(arm.counted)
         if count < FEWEST_OBSERVATIONS:
             return f"too few observations for an interval ({count} of {FEWEST_OBSERVATIONS})"
-        if (defined := _defined_rows(arm.counted)) < FEWEST_OBSERVATIONS:
+        defined = _defined_rows(arm.counted)
+        if defined < FEWEST_OBSERVATIONS:
             return f"only {defined} of {rows_in(arm.counted):,} replications gave a value, not NaN"
-        if (beyond := arm.beyond(arm.counted)) < self.question.fewest_beyond:
-            wanted = self.question.fewest_beyond
+        beyond, wanted = arm.beyond(arm.counted), self.question.fewest_beyond
+        if beyond < wanted:
             return (
                 f"too few responses beyond the quantile for an interval ({beyond:.0f} of {wanted})"
             )
@@ -223,9 +239,9 @@ class Evidence:
         mean = arm.counted_mean
         if not self._is_rounding(mean, count):
             is_lopsided = abs(mean.skew) > MOST_SKEW
-            return "a few rare outcomes carry the estimate, so no interval holds" * is_lopsided
+            return TOO_SKEWED if is_lopsided else ""
         if not self._range and not self._is_known(mean.value):
-            return f"every evaluation gave {mean.value:.6g}, which says nothing of rarer outcomes"
+            return f"{_ONE_VALUE} {mean.value:.6g}, which says nothing of rarer outcomes"
         return ""
 
     def _widened(self, mean: Mean, outcomes: list[Outcome], unseen: float) -> Mean:
@@ -234,13 +250,12 @@ class Evidence:
             return replace(mean, stderr=mean.stderr + unseen)
         if self._is_known(mean.value):
             return Mean(mean.value)
-        rarest = -math.log((1 - self.target.confidence) / 2) / max(_defined_rows(outcomes), 1)
+        rarest = self.target.unseen_chance(max(_defined_rows(outcomes), 1))
         rarest /= self.question.tail.share if self.question.tail else 1
         return Mean(mean.value, self._range * rarest / self.target.z + unseen)
 
     def _is_rounding(self, mean: Mean, count: int) -> bool:
-        noise = 4 * math.ulp(mean.value) + 1e-13 * (self.deviation or abs(mean.value))
-        return mean.stderr * math.sqrt(count) <= noise
+        return mean.stderr * math.sqrt(count) <= Scale(self.deviation).noise(mean.value)
 
     def _is_known(self, value: float) -> bool:
         truth = self.question.truth
@@ -256,9 +271,10 @@ class Evidence:
         return gap.sign(_ALPHA) == rare.side
 
     def _plain_without(self, rare: RareOutcome) -> Mean:
-        values, sizes = self.plain.observations(self.plain.measured)
+        values, sizes, _ = self.plain.observations(self.plain.measured)
         share = rare.side * float(rare.met_by(self.plain).sum()) / self.plain.rows
-        spread = 1.5 * float(np.median(np.abs(values - np.median(values)) * np.sqrt(sizes)))
+        distances = np.abs(values - np.median(values)) * np.sqrt(sizes)
+        spread = _MAD_TO_DEVIATION * float(np.median(distances))
         return Mean(self.plain.judged_mean.value - share, spread / math.sqrt(self.plain.rows))
 
     @cached_property
@@ -276,10 +292,10 @@ class Evidence:
         return found | ({_KNOWN: truth} if truth and not is_refuted else {})
 
     def _differ(self, first: Mean, second: Mean) -> bool:
-        slack = 16 * math.ulp(first.value) + 1e-10 * abs(first.value)
+        slack = Scale(abs(first.value)).slack(first.value)
         gap = first - second
         matters = abs(gap.value) > _NEGLIGIBLE * self.target.wanted(self.value)
-        is_gross = abs(gap.value) > 10 * gap.stderr
+        is_gross = abs(gap.value) > _GROSS * gap.stderr
         return (matters or is_gross) and bool(gap.sign(_ALPHA, slack))
 
     @cached_property
@@ -287,8 +303,9 @@ class Evidence:
         """Those to blame, and those in dispute. Plain sampling and a known value are right."""
         means = dict(self._testimony)
         blamed = {name: BASELINE for name in self.readings if self._has_too_many_hits(name)}
-        for authority in (BASELINE, _KNOWN):
-            for name in means.keys() - {BASELINE, _KNOWN} if authority in means else ():
+        authorities = [each for each in (BASELINE, _KNOWN) if each in means]
+        for authority in authorities:
+            for name in means.keys() - authorities:
                 if self._differ(means[name], means[authority]):
                     blamed[name] = authority
         others = sorted(means.keys() - blamed.keys() - {BASELINE, _KNOWN})
@@ -310,7 +327,7 @@ class Evidence:
         if not self.question.is_indicator or name == BASELINE or not 0 < hits < ENOUGH_HITS:
             return False
         mean = self.readings[name].mean
-        expected = max(mean.value + 5 * mean.stderr, 0) * self.plain.rows
+        expected = max(mean.value + _HIT_ERRORS * mean.stderr, 0) * self.plain.rows
         return abs(mean.skew) <= MOST_SKEW and bool(special.pdtrc(hits - 1, expected) < _ALPHA)
 
 

@@ -4,20 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from vrbench.estimation.arms import Arm, Candidate
+from vrbench.estimation.arms import Arm, Candidate, is_costly, rows_in
 from vrbench.estimation.evidence import Evidence, Question
-from vrbench.estimation.policy import (
-    COSTLY_SECONDS,
-    Decision,
-    Request,
-    Resources,
-    decide,
-    first_request,
-    is_costly,
-    seconds_per_row,
-)
+from vrbench.estimation.policy import decide, first_request
+from vrbench.estimation.requests import Decision, Request, Resources, power_of_two
 from vrbench.kit.moments import Estimand
-from vrbench.records import BASELINE, Cost, Job, Outcome
+from vrbench.records import BASELINE, PATIENCE_FOR_A_VALUE, Cost, Job, Outcome
 
 # A job is what a crash loses and what overruns a deadline; each also costs a millisecond or two.
 _JOB_SECONDS, _COSTLY_JOB_SECONDS = 0.25, 0.03
@@ -25,7 +17,8 @@ _SHORTEST_SHARED = 0.02  # seconds: less is not worth a second worker
 _CALLS_IN_JOB = 10  # a job lasts this many times the fixed cost of calling an outside program
 _TRIAL_PATIENCE = 8  # times the seconds foreseen
 _LARGEST_PILOT = 2**18
-_PATIENCE = 200  # replications, in which a KPI that seldom varies or has a value may show it
+_FIRST_JOBS = 8  # which are small, and so show the fixed cost of a call
+_NOTICEABLE = 0.25  # of a row: a smaller fixed cost may be noise
 
 
 class Ledger:
@@ -72,9 +65,7 @@ class Ledger:
 
     @property
     def is_costly(self) -> bool:
-        if self.has_begun:
-            return is_costly(self.arms[BASELINE])
-        return self.unit == "evaluations" or self._row_seconds >= COSTLY_SECONDS
+        return is_costly(self.unit, self.seconds(BASELINE))
 
     def evidence(self, kpi: int = 0) -> Evidence:
         question = replace(self.question, truth=None) if kpi else self.question
@@ -104,7 +95,7 @@ class Ledger:
         if not decisions:
             return decide(self.evidence(), candidates, left)
         last = decisions.get(0) or self.verdict(0)
-        rows = int(min(_PATIENCE - self.arms[BASELINE].rows, left.evaluations))
+        rows = int(min(PATIENCE_FOR_A_VALUE - self.arms[BASELINE].rows, left.evaluations))
         if len(decisions) < count and rows > 0:
             return replace(last, requests=(Request(self.candidates[BASELINE], 1, rows),))
         return last
@@ -129,7 +120,7 @@ class Ledger:
     def seconds(self, name: str) -> float:
         """What a row of this technique should take."""
         arm = next((a for a in map(self.arms.get, (name, BASELINE)) if a and a.measured), None)
-        return seconds_per_row(arm) if arm else max(self._row_seconds, 1e-9)
+        return arm.seconds_per_row if arm else max(self._row_seconds, 1e-9)
 
     def _has_stopped(self, job: Job) -> bool:
         arm = self.arms.get(job.technique)
@@ -153,11 +144,11 @@ class Ledger:
         """A call with one row, less a row of the first look's five, shows what a call costs."""
         if not self.is_costly:
             return _JOB_SECONDS
-        firsts = self.arms[BASELINE].measured[:8] if self.has_begun else []
-        fixed = min(
-            (o.wall - len(o.values) * o.size * self._row_seconds for o in firsts), default=0
-        )
-        return max(_COSTLY_JOB_SECONDS, _CALLS_IN_JOB * fixed * (fixed > self._row_seconds / 4))
+        firsts = self.arms[BASELINE].measured[:_FIRST_JOBS] if self.has_begun else []
+        fixed = min((o.wall - rows_in([o]) * self._row_seconds for o in firsts), default=0.0)
+        if fixed <= _NOTICEABLE * self._row_seconds:
+            return _COSTLY_JOB_SECONDS
+        return max(_COSTLY_JOB_SECONDS, _CALLS_IN_JOB * fixed)
 
     def _job(self, request: Request, count: int) -> Job:
         candidate = request.candidate
@@ -175,15 +166,16 @@ class Ledger:
             limit=request.limit,
             seconds=math.inf if self.is_costly else _TRIAL_PATIENCE * request.seconds,
         )
-        if not candidate.rewrites:
-            return job
+        return self._with_pilot(job, request) if candidate.rewrites else job
+
+    def _with_pilot(self, job: Job, request: Request) -> Job:
+        """Stacks that begin with the same rewrites share one pilot, sized by the first of them."""
+        candidate = request.candidate
         kin = [arm for arm in self.arms.values() if arm.candidate.rewrites == candidate.rewrites]
-        sizes = [each.pilot_size for arm in kin for each in arm.outcomes]
-        own = (
-            candidate.pilot
-            if self.is_costly
-            else max(request.size * request.count, candidate.pilot)
-        )
+        if kin:
+            size = kin[0].outcomes[0].pilot_size
+        else:
+            rows = 0 if self.is_costly else request.size * request.count
+            size = min(power_of_two(max(rows, candidate.pilot)), _LARGEST_PILOT)
         memo = {key: values for arm in kin for key, values in arm.memo.items()}
-        pilot_size = sizes[0] if sizes else min(1 << own.bit_length() - 1, _LARGEST_PILOT)
-        return replace(job, pilot_size=pilot_size, memo=memo if self.is_costly else None)
+        return replace(job, pilot_size=size, memo=memo if self.is_costly else None)

@@ -7,7 +7,7 @@ from typing import Protocol
 
 from vrbench.errors import EstimationError
 from vrbench.estimation.ledger import Ledger
-from vrbench.estimation.policy import Decision, Resources
+from vrbench.estimation.requests import Decision, Resources
 from vrbench.records import BASELINE, Job, Outcome
 
 _GRACE = 0.05  # of the time allowed, for jobs that are under way when it ends
@@ -41,7 +41,8 @@ class Loop:
         self._reserved: dict[int, float] = {}  # evaluations, for each job under way
 
     def finish(self) -> Decision:
-        while (decision := self._decide(self._left())).requests:
+        decision = self._decide(self._left())
+        while decision.requests:
             before = len(self.ledger.outcomes)
             self._stage(decision)
             made = self.ledger.outcomes[before:]
@@ -51,6 +52,7 @@ class Loop:
             if not is_trial and all(each.fault and each.fault.kind == "slow" for each in made):
                 return self.so_far()
             self.on_stage()
+            decision = self._decide(self._left())
         return decision
 
     def so_far(self) -> Decision:
@@ -91,7 +93,7 @@ class Loop:
                 return
             if self.workforce.elapsed() > pause and not self.ledger.is_costly and not job.is_trial:
                 return
-            seconds = max(left.seconds, _LEAST_SECONDS * is_first)
+            seconds = max(left.seconds, _LEAST_SECONDS) if is_first else left.seconds
             count = int(min(job.count, max(seconds / each, 1), free / job.size))
             limit = min(job.limit, free)
             if math.isinf(job.limit):  # it is no trial, so what it needs is known

@@ -22,8 +22,11 @@ class Target:
 
     def __post_init__(self) -> None:
         errors = {"the relative error": self.rel_error, "the absolute error": self.abs_error}
-        if not [positive(name, error) for name, error in errors.items() if error is not None]:
+        if self.rel_error is None and self.abs_error is None:
             raise UsageError("say how precise the answer must be, with --rel-error or --abs-error")
+        for name, error in errors.items():
+            if error is not None:
+                positive(name, error)
         if positive("confidence", self.confidence) >= 1:
             raise UsageError(f"confidence lies below 1, as 0.95 does; not {self.confidence!r}")
 
@@ -42,11 +45,17 @@ class Target:
         too, so it is raised by about its own standard error, and at most doubled.
         """
         t = float(special.stdtrit(mean.df, (1 + self.confidence) / 2))
-        skew = mean.skew + math.copysign(
-            min(abs(mean.skew), _UNSEEN / math.sqrt(mean.df)), mean.skew
-        )
+        unseen = min(abs(mean.skew), _UNSEEN / math.sqrt(mean.df))
+        skew = mean.skew + math.copysign(unseen, mean.skew)
         below, above = (hall_threshold(t, side * skew) for side in (-1, 1))
         return mean.value - below * mean.stderr, mean.value + above * mean.stderr
+
+    def unseen_chance(self, count: int) -> float:
+        """The most probable that an outcome can be, if so many tries never met it.
+
+        It is the rule of three, for one end of a two-sided interval.
+        """
+        return -math.log((1 - self.confidence) / 2) / count
 
     def half_width(self, mean: Mean) -> float:
         low, high = self.interval(replace(mean, value=0.0))

@@ -25,7 +25,8 @@ _timed: WeakKeyDictionary[object, tuple[float, ...]] = WeakKeyDictionary()
 
 def relative_costs(model: Approximated) -> tuple[float, ...]:
     """The cost of a row of each approximation, in rows of the model: as stated, or else timed."""
-    if (stated := getattr(model, "approximation_costs", None)) is not None:
+    stated = getattr(model, "approximation_costs", None)
+    if stated is not None:
         return tuple(stated)
     with suppress(KeyError, TypeError):  # not yet timed, or no key
         return _timed[model]
@@ -58,9 +59,11 @@ def _row_seconds(function: Callable[[Array], Array], dim: int, most_rows: int) -
         spent += rows
         return max(time.perf_counter() - start, 1e-9)
 
-    call(rows := 1)  # which may compile
-    while (seconds := call(rows)) < _LONG_ENOUGH and rows < most_rows:
+    call(1)  # which may compile
+    rows, seconds = 1, call(1)
+    while seconds < _LONG_ENOUGH and rows < most_rows:
         rows *= 8
+        seconds = call(rows)
     if seconds < _TOO_LONG_TO_REPEAT:
         seconds = min(seconds, call(rows), call(rows))
     return seconds / rows, spent

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from vrbench.errors import UsageError, suggest
 from vrbench.interface.functions import CubeFunction, InputFunction, MarginFunction
-from vrbench.interface.models import Declaration, Reference, equip
+from vrbench.interface.models import Declaration, Reference, check_dim, equip
 from vrbench.interface.parameters import accepts, checked_name, hyphenate, keywords
 from vrbench.interface.simulation import Simulation
 from vrbench.kit.inputs import Inputs, is_constant, is_normal_vector
@@ -166,6 +166,7 @@ def _checked_dim(owner: str, dim: object) -> int:
             f"model {owner} needs dim=, a positive whole number of uniforms, or inputs=[...]; "
             f"got dim={dim!r}"
         )
+    check_dim(f"model {owner}", int(dim))
     return int(dim)
 
 
@@ -181,6 +182,7 @@ def _with_inputs(
     given = [inputs] if is_normal_vector(inputs) else inputs
     if not isinstance(given, Sequence | Mapping) or not given:
         raise UsageError(f"inputs must be a list or dict of SciPy distributions, not {inputs!r}")
+    check_dim(f"model {function.__name__}", len(given))
     defaults = _parameters_beside(function, given) if isinstance(given, Mapping) else None
     made = kind(function, name, truth, estimand, defaults)
     is_plain = correlation is None and not any(is_constant(x) or is_normal_vector(x) for x in given)

@@ -5,7 +5,7 @@ import numbers
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, update_wrapper
+from functools import cached_property, lru_cache, update_wrapper
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +17,10 @@ from vrbench.kit.compiled import Array
 from vrbench.kit.inputs import Inputs
 from vrbench.kit.marginals import Marginals
 from vrbench.kit.moments import Estimand, blocks
+
+# Columns that lie a multiple of 256 values apart compete for the same few lines of the cache. With
+# more of them than the cache has ways, work along rows, such as `cumsum`, is three times slower.
+_CLASHING_ROWS, _CACHE_WAYS, _LINE_VALUES = 256, 8, 8
 
 
 class FunctionModel:
@@ -128,11 +132,8 @@ class CubeFunction(FunctionModel):
         points = np.asarray(points, dtype=np.float64)
         if points.ndim != 2 or points.shape[1] != self.dim:
             raise ValueError(f"points must have shape (n, {self.dim}), not {points.shape}")
-        rows = next(blocks(len(points), self.dim), 0)
-        if rows == len(points):
-            return evaluate(np.asfortranarray(points))
-        starts = range(0, len(points), rows)
-        return np.concatenate([evaluate(np.asfortranarray(points[i : i + rows])) for i in starts])
+        parts = [evaluate(np.asfortranarray(points[rows])) for rows in _cuts(*points.shape)]
+        return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 class InputFunction(CubeFunction):
@@ -178,7 +179,7 @@ class InputFunction(CubeFunction):
         return self._in_blocks(lambda block: self._outcome(self.inputs.from_normals(block)), z)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        return self._outcome(self.inputs.sample(n, rng))
+        return self._in_blocks(self._outcome, self.inputs.sample(n, rng))
 
     def _outcome(self, x: Array) -> Array:
         return self._evaluate(x)
@@ -217,3 +218,18 @@ class UndefinedMargin(ValueError):
     def __init__(self, place: str, margins: Array) -> None:
         super().__init__(f"the margin is NaN at {place}")
         self.margins = margins
+
+
+@lru_cache(maxsize=64)
+def _cuts(rows: int, dim: int) -> list[slice]:
+    """Cache-sized blocks, with any whose columns would clash cut into two unequal halves."""
+    cuts, start = [], 0
+    for size in blocks(rows, dim):
+        end = start + size
+        if dim > _CACHE_WAYS and size % _CLASHING_ROWS == 0:
+            middle = start + size // 2 + _LINE_VALUES
+            cuts += [slice(start, middle), slice(middle, end)]
+        else:
+            cuts.append(slice(start, end))
+        start = end
+    return cuts or [slice(0)]

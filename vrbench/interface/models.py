@@ -16,6 +16,7 @@ from vrbench.interface.capabilities import declares
 from vrbench.interface.parameters import REQUIRED, label, settle, show
 from vrbench.kit.compiled import Array
 from vrbench.kit.streams import Streams, uniforms
+from vrbench.limits import MOST_DIM
 
 
 @dataclass(frozen=True)
@@ -92,13 +93,30 @@ def configure(model: Any, given: Mapping[str, Any]) -> Any:
     if unset := [key for key, value in values.items() if value is REQUIRED]:
         example = label(declared.name, dict.fromkeys(unset, "..."))
         raise UsageError(f"{owner} needs {' and '.join(unset)}: write {example}")
-    if not given and not isinstance(model, type):
-        return model
+    if given or isinstance(model, type):
+        try:
+            model = declared.build(**values)
+        except (Exception, SystemExit) as error:
+            cause = str(error) if isinstance(error, ValueError) else describe(error)
+            raise UsageError(f"{owner}: {cause}") from error
+    check_dim(owner, _dim(model))
+    return model
+
+
+def check_dim(owner: str, dim: int) -> None:
+    if dim > MOST_DIM:
+        raise UsageError(
+            f"{owner}: dim can be at most {MOST_DIM:,}, not {dim:,}; for more draws, use streams "
+            "or @vb.simulation"
+        )
+
+
+def _dim(model: object) -> int:
+    """0 if it has none, or fails to say; a worker's first look at it will report that."""
     try:
-        return declared.build(**values)
-    except (Exception, SystemExit) as error:
-        cause = str(error) if isinstance(error, ValueError) else describe(error)
-        raise UsageError(f"{owner}: {cause}") from error
+        return int(getattr(model, "dim", 0))
+    except Exception:
+        return 0
 
 
 def truth_of(model: Any) -> Reference | None:
@@ -172,7 +190,8 @@ def equip(cls: Any) -> None:
         raise UsageError(f"model class {cls.__name__} needs `response`, `simulate` or `sample`")
     if not hasattr(cls, "sample"):
         cls.sample = plain_sample
-    if inspect.isfunction(response := vars(cls).get("response")):
+    response = vars(cls).get("response")
+    if inspect.isfunction(response):
 
         @wraps(response)
         def guarded(self: object, u: Array) -> Array:

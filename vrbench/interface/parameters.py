@@ -107,6 +107,7 @@ def show(value: Any) -> str:
         return f"{value.dist.name}({' '.join(parts)})"
     if isinstance(value, tuple | list) or getattr(value, "shape", None):
         return f"({' '.join(map(show, value))})"
-    if isinstance(name := getattr(value, "__name__", None), str):
+    name = getattr(value, "__name__", None)
+    if isinstance(name, str):
         return hyphenate(name)
     return re.sub(r" at 0x[0-9a-fA-F]+", "", " ".join(str(value).split()))

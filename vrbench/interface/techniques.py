@@ -114,7 +114,8 @@ class Technique:
     def obstacle(self, model: object) -> str:
         """Why it does not apply; empty if it does. Stages after a rewrite are checked in a run."""
         for stage in self.stages:
-            if (why := stage.obstacle(model)) or stage.kind == "rewrite":
+            why = stage.obstacle(model)
+            if why or stage.kind == "rewrite":
                 return why
         return ""
 
@@ -146,7 +147,8 @@ class Technique:
         """The model after the rewrites, once every stage is known to apply to what it will get."""
         is_rewritten = False
         for stage in self.stages:
-            if is_rewritten and (why := stage.obstacle(model)):
+            why = stage.obstacle(model) if is_rewritten else ""
+            if why:
                 raise NotApplicable(f"after the rewrite, {stage.name} {why}")
             if stage.kind == "rewrite":
                 model, is_rewritten = stage.function(model, n, rng, **stage.parameters), True

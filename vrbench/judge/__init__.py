@@ -1,1 +1,1 @@
-"""From records to verdicts, by pure functions. `docs/method.md` gives the statistics."""
+"""Pure functions from records to verdicts. Begin at `verdicts`; `docs/method.md` says why."""

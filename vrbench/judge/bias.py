@@ -1,4 +1,8 @@
-"""The verdict on bias: significant among all the cells of a run, and again on fresh seeds."""
+"""The tests for bias, on the runs of one phase of one model.
+
+Each cell is tested twice: its overall mean, and the mean of its smallest runs, where a bias of
+order 1/n shows. The level is split between the two. `findings` turns the results into verdicts.
+"""
 
 import math
 from collections.abc import Mapping
@@ -10,51 +14,54 @@ from vrbench.judge.evidence import Evidence
 from vrbench.judge.means import Mean
 from vrbench.records import BASELINE
 
-FAMILY_ALPHA = 0.01  # shared among the cells of a run
-CONFIRM_ALPHA = 0.01
-_MOST_ALPHA = 0.001
-_CANTELLI = 1000.0
-_NO_SPREAD = "its runs do not vary, so its error cannot be measured"
+FAMILY_ALPHA = 0.01  # the false-alarm rate of a whole run, shared among its cells
+CONFIRM_ALPHA = 0.01  # on fresh seeds; the first test has already made a false alarm rare
+_MOST_ALPHA = 0.001  # for a run of few cells, since the tests are only approximate
+# Equal runs may all have missed a rare outcome. It is ruled out only if it would need this many
+# times crude's variance.
+_IMPLAUSIBLE_VARIANCE = 1000.0
 
 
 @dataclass(frozen=True)
-class Charge:
+class Rejection:
     """A significant gap between a cell and its reference."""
 
     gap: float
     n: int | None = None  # the size, if it shows in small runs only
-    disputed_by: str = ""
+    disputed_by: str = ""  # the other cell, if nothing says which of the two is wrong
 
 
 @dataclass(frozen=True)
-class Screen:
-    """The tests of one phase of one model."""
+class BiasTests:
+    """What each cell was held to, and which of them failed."""
 
     cells: Mapping[str, Evidence]
     references: dict[str, Mean | None]
-    charges: dict[str, Charge]
+    rejections: dict[str, Rejection]
 
     @property
     def suspects(self) -> list[str]:
         """The cells whose verdict must wait for fresh seeds."""
-        return [name for name in self.charges if not self.is_excused(name)]
+        return [name for name in self.rejections if not self.bias_vanishes(name)]
 
-    def is_excused(self, name: str) -> bool:
-        """Whether it claims only a vanishing bias, and has one."""
-        return self.vanishes(name) is True
-
-    def vanishes(self, name: str) -> bool | None:
+    def bias_vanishes(self, name: str) -> bool | None:
+        """True if it claims only a vanishing bias and has one; None if the sizes cannot tell."""
         evidence, reference = self.cells[name], self.references[name]
         if evidence.claims_unbiased:
             return False
         return vanishing.vanishes(evidence, reference) if reference else None
 
-
-@dataclass(frozen=True)
-class Finding:
-    verdict: str
-    note: str = ""
-    detectable: float | None = None
+    def detectable_bias(self, name: str, alpha: float) -> float | None:
+        """The smallest bias that these tests would find 9 times in 10."""
+        evidence, reference = self.cells[name], self.references[name]
+        if reference is None:
+            return None
+        smallest = (evidence.mean - reference).detectable(alpha / 2)
+        if not evidence.claims_unbiased and not evidence.is_constant:
+            smallest = max(smallest, vanishing.detectable(evidence, reference))
+        if evidence.is_constant and evidence.sample.used_rng:
+            smallest = max(smallest, _unseen_mean(evidence))
+        return smallest + evidence.scale.slack(reference.value)
 
 
 def level(cells: int) -> float:
@@ -62,145 +69,66 @@ def level(cells: int) -> float:
     return min(FAMILY_ALPHA / cells, _MOST_ALPHA)
 
 
-def screen(cells: Mapping[str, Evidence], truth: Mean | None, alpha: float) -> Screen:
-    peers = Consensus({}, {}, {}) if truth else consult(cells, alpha)
-    references, charges = {}, {}
+def run_tests(cells: Mapping[str, Evidence], truth: Mean | None, alpha: float) -> BiasTests:
+    """Against the known value or, if there is none, against one another."""
+    consensus = None if truth else consult(cells, alpha)
+    references, rejections = {}, {}
     for name, evidence in cells.items():
-        reference = truth or peers.reference(name)
-        charge = None
-        if rival := peers.blamed.get(name) or peers.disputed.get(name):
-            gap = evidence.mean - cells[rival].mean
-            charge = Charge(gap.value, disputed_by=peers.disputed.get(name, ""))
-            reference = reference if name in peers.blamed and reference else cells[rival].mean
-        elif reference and name not in peers.witnesses and (truth or name != BASELINE):
-            charge = _overall(evidence, reference, alpha)
-        references[name] = reference
-        if charge := charge or _small_runs(evidence, truth, alpha):
-            charges[name] = charge
-    return Screen(cells, references, charges)
+        if consensus:
+            references[name], rejection = _test_against_others(name, cells, consensus, alpha)
+        else:
+            references[name], rejection = truth, _test_mean(evidence, truth, alpha)
+        rejection = rejection or _test_smallest_runs(evidence, truth, alpha)
+        if rejection:
+            rejections[name] = rejection
+    return BiasTests(cells, references, rejections)
 
 
-def decide(
-    name: str, first: Screen, fresh: Screen | None, alpha: float, is_chance: bool
-) -> Finding:
-    """`is_chance` says that the answer is a probability, which gives a scale for a test's power."""
-    evidence, charge, note = first.cells[name], first.charges.get(name), ""
-    if charge and first.is_excused(name):
-        note = f"its bias, {charge.gap:.2g} at n = {evidence.sample.top.n}, shrinks with n"
-    elif charge:
-        if fresh is None or name not in fresh.cells:
-            return Finding("inconclusive", "it looks biased, but has not yet run on fresh seeds")
-        again = fresh.charges.get(name)
-        recurs = again is not None and (again.gap > 0) == (charge.gap > 0)
-        if recurs or fresh.is_excused(name):
-            return _confirmed(name, charge, first, fresh, alpha)
-        note = "an apparent bias did not recur on fresh seeds"
-    if obstacle := evidence.obstacle or _constant_obstacle(evidence, first.references[name], alpha):
-        return Finding("inconclusive", obstacle)
-    if first.references[name] is None:
-        if name == BASELINE and len(first.cells) > 1:
-            return Finding(evidence.sample.cell.claims, "right by construction; not tested")
-        return Finding(
-            "inconclusive",
-            "there is no known value, and no other cell to test it against; give the model a truth",
-        )
-    if is_chance and _is_powerless(evidence, first.references[name], alpha):
-        return Finding(
-            "inconclusive",
-            "too few hits to tell this probability from 0 or its double; raise the budget",
-        )
-    return Finding(evidence.sample.cell.claims, note, _detectable(name, first, alpha))
+def _test_against_others(
+    name: str, cells: Mapping[str, Evidence], consensus: Consensus, alpha: float
+) -> tuple[Mean | None, Rejection | None]:
+    """The cell's reference, and its rejection if there is one."""
+    evidence, reference = cells[name], consensus.reference(name)
+    if name in consensus.blamed:
+        rival = cells[consensus.blamed[name]].mean
+        return reference or rival, Rejection((evidence.mean - rival).value)
+    if name in consensus.disputed:
+        other = consensus.disputed[name]
+        rival = cells[other].mean
+        return rival, Rejection((evidence.mean - rival).value, disputed_by=other)
+    # Crude is right by construction, and a witness has passed its tests in pairs already.
+    if name == BASELINE or name in consensus.witnesses:
+        return reference, None
+    return reference, _test_mean(evidence, reference, alpha)
 
 
-def _is_powerless(evidence: Evidence, reference: Mean | None, alpha: float) -> bool:
-    """Judged on the cell's own error: a vague reference is no fault of a precise cell."""
-    size = max(evidence.mean.value, reference.value if reference else 0)
-    return evidence.mean.detectable(alpha / 2) > size > 0
-
-
-def _overall(evidence: Evidence, reference: Mean, alpha: float) -> Charge | None:
+def _test_mean(evidence: Evidence, reference: Mean | None, alpha: float) -> Rejection | None:
+    if reference is None:
+        return None
     gap = evidence.mean - reference
     if not evidence.sign(gap, alpha / 2):
         return None
     if evidence.is_constant and evidence.sample.used_rng:
-        is_beyond_doubt = evidence.mean.value != 0 and 0 < _unseen(evidence) < abs(gap.value)
-        return Charge(gap.value) if is_beyond_doubt else None  # no hits at all prove nothing
-    return Charge(gap.value)
+        has_hits = evidence.mean.value != 0  # none at all prove nothing
+        if not (has_hits and 0 < _unseen_mean(evidence) < abs(gap.value)):
+            return None
+    return Rejection(gap.value)
 
 
-def _unseen(evidence: Evidence) -> float:
-    """How much of the mean could lie in outcomes that none of a cell's equal runs met.
-
-    By Cantelli's inequality, more than this would take a variance far beyond crude's.
-    """
-    top = evidence.sample.top
-    return evidence.scale.deviation * math.sqrt(_CANTELLI / top.n / top.runs)
-
-
-def _small_runs(evidence: Evidence, truth: Mean | None, alpha: float) -> Charge | None:
-    if evidence.smallest is None or evidence.obstacle:
+def _test_smallest_runs(evidence: Evidence, truth: Mean | None, alpha: float) -> Rejection | None:
+    """With no known value, the cell's own largest runs serve as one."""
+    if evidence.smallest is None or evidence.why_untestable:
         return None
     gap = evidence.smallest - (truth or evidence.sample.top.mean)
-    return Charge(gap.value, evidence.sample.rungs[0].n) if evidence.sign(gap, alpha / 2) else None
-
-
-def _confirmed(name: str, charge: Charge, first: Screen, fresh: Screen, alpha: float) -> Finding:
-    evidence, vanishes = first.cells[name], fresh.vanishes(name)
-    detectable = (
-        None if evidence.obstacle else _detectable(name, fresh if vanishes else first, alpha)
-    )
-    where = f" at n = {charge.n or evidence.sample.top.n}"
-    if vanishes is True:
-        if evidence.obstacle or evidence.is_constant:
-            return Finding("inconclusive", evidence.obstacle or _NO_SPREAD)
-        return Finding(
-            "consistent", f"its bias, {charge.gap:.2g}{where}, shrinks with n", detectable
-        )
-    if rival := charge.disputed_by and fresh.charges[name].disputed_by:
-        return Finding(
-            "inconclusive",
-            f"it differs from {rival} by {charge.gap:.2g}, and no third cell is precise enough to "
-            "say which is wrong; give the model a truth, or add a technique",
-        )
-    if vanishes is None:
-        return Finding(
-            "inconclusive",
-            f"it is off by {charge.gap:.2g}{where}, and these sizes cannot show whether that "
-            "vanishes; raise the budget",
-        )
-    note = f"off by {charge.gap:.2g}{where if charge.n else ''}, and again on fresh seeds"
-    if not evidence.claims_unbiased:
-        note += "; the bias does not shrink with n"
-    elif charge.n:
-        note += '; if the bias shrinks with n, declare claims="consistent"'
-    if name == BASELINE:
-        note += "; plain sampling cannot be biased, so check the model and its truth"
-    return Finding("biased", note, detectable)
-
-
-def _constant_obstacle(evidence: Evidence, reference: Mean | None, alpha: float) -> str:
-    """No spread means exact only if the value is right."""
-    if not evidence.is_constant:
-        return ""
-    value, used_rng = evidence.mean.value, evidence.sample.used_rng
-    # An uncertain reference would also pass a rare event that crude never hit either.
-    telling = reference and (not reference.stderr or evidence.scale.deviation or not used_rng)
-    slack = evidence.scale.slack(value)
-    if reference and telling and not (evidence.mean - reference).sign(alpha, slack):
-        return ""
-    if not used_rng:
-        return _NO_SPREAD
-    what = "no hits: every run returned 0" if value == 0 else f"every run returned {value:.6g}"
-    return f"{what}, as when a rare event is never hit; raise the budget, or sample the event more"
-
-
-def _detectable(name: str, first: Screen, alpha: float) -> float | None:
-    evidence, reference = first.cells[name], first.references[name]
-    if reference is None:
+    if not evidence.sign(gap, alpha / 2):
         return None
-    smallest = (evidence.mean - reference).detectable(alpha / 2)
-    if not evidence.claims_unbiased and not evidence.is_constant:
-        smallest = max(smallest, vanishing.detectable(evidence, reference))
-    if evidence.is_constant and evidence.sample.used_rng:
-        smallest = max(smallest, _unseen(evidence))
-    return smallest + evidence.scale.slack(reference.value)
+    return Rejection(gap.value, evidence.sample.rungs[0].n)
+
+
+def _unseen_mean(evidence: Evidence) -> float:
+    """How much of the mean could lie in outcomes that none of a cell's equal runs met.
+
+    The bound is Cantelli's inequality.
+    """
+    top = evidence.sample.top
+    return evidence.scale.deviation * math.sqrt(_IMPLAUSIBLE_VARIANCE / top.n / top.runs)

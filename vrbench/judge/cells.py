@@ -1,10 +1,11 @@
 """What the judge hands to a report."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
 from vrbench.judge.assertions import Assertions
-from vrbench.records import Facts, ModelPlan
+from vrbench.records import Facts, ModelPlan, Plan
 
 TRUSTED = ("unbiased", "consistent")
 FAILED = ("biased", "error", "timeout")
@@ -22,6 +23,8 @@ class Detail:
     max_n: int = 0
     traceback: str = ""
     run_cost: float | None = None  # of one run at the largest size, in whatever is scarce
+    lacks_hits: bool = False  # it is inconclusive for having met a rare event too seldom
+    fitted: tuple[tuple[float, float], ...] = ()  # (cost, error) on the line, at the sizes it fits
 
 
 @dataclass(frozen=True)
@@ -86,3 +89,8 @@ class Table:
     budget_best: tuple[str, ...]
     complete: bool
     overtaking: float | None = None  # the cost at which the first's higher rate catches up
+
+
+def is_complete(plan: Plan, tables: Sequence[Table]) -> bool:
+    """False for a run that was interrupted."""
+    return len(tables) == len(plan.models) and all(table.complete for table in tables)

@@ -6,11 +6,14 @@ from dataclasses import dataclass
 
 from scipy import special
 
-from vrbench.judge.assertions import log_ratio
+from vrbench.judge.assertions import Z_95, log_ratio
 from vrbench.judge.cells import Cell
+from vrbench.judge.performance import CANONICAL_RATE
 
 _ALPHA = 0.01  # for the whole comparison
 _BETWEEN_RUNS = 0.05  # a cost ratio moves this much with the machine's other load
+_UNKNOWN_RATE = 0.25  # the error in taking a rate that was not measured as the canonical one
+_FIXED_COST = 0.15  # it weighs differently at another size, which the rate does not tell
 
 
 @dataclass(frozen=True)
@@ -45,17 +48,20 @@ def _change(old: Cell | None, new: Cell | None, z: float) -> Change | None:
 
 
 def _standing(cell: Cell) -> int:
+    """Trusted is above inconclusive, and that is above failed."""
     return cell.trusted - cell.failed
 
 
 def _gap(old: Cell, new: Cell) -> tuple[float, float]:
     """log(new efficiency / old), with the new one carried to the old size along its rate."""
     assert old.n and new.n
-    (before, a), (after, b) = log_ratio(old, "efficiency"), log_ratio(new, "efficiency")
-    span, rate, doubt = math.log(old.n / new.n), 0.5, 0.25
+    before, before_noise = log_ratio(old, "efficiency")
+    after, after_noise = log_ratio(new, "efficiency")
+    rate, rate_noise = CANONICAL_RATE, _UNKNOWN_RATE
     for cell in (old, new):
         if cell.rate is not None and cell.rate_high is not None:
-            rate, doubt = cell.rate, (cell.rate_high - cell.rate) / 1.96
-    # A fixed cost weighs differently at another size, which the rate does not tell.
-    carried = math.hypot(2 * doubt, 0.15) * span
-    return after + (2 * rate - 1) * span - before, math.hypot(a, b, carried, _BETWEEN_RUNS)
+            rate, rate_noise = cell.rate, (cell.rate_high - cell.rate) / Z_95
+    span = math.log(old.n / new.n)
+    carried = after + (2 * rate - 1) * span
+    carrying_noise = math.hypot(2 * rate_noise, _FIXED_COST) * span
+    return carried - before, math.hypot(before_noise, after_noise, carrying_noise, _BETWEEN_RUNS)

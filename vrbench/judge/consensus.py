@@ -9,6 +9,8 @@ from vrbench.judge.means import Mean
 from vrbench.names import split
 from vrbench.records import BASELINE
 
+_ALPHA_MOVES = 0.002  # strict, so that a sound witness is seldom lost
+
 
 @dataclass(frozen=True)
 class Consensus:
@@ -25,7 +27,7 @@ class Consensus:
         """
         others = [mean for other, mean in self.witnesses.items() if other != name]
         others.sort(key=lambda mean: mean.stderr)
-        choices = others[1:2] or others
+        choices = [others[1]] if len(others) > 1 else others
         if name != BASELINE and BASELINE in self.witnesses:
             choices.append(self.witnesses[BASELINE])
         return min(choices, key=lambda mean: mean.stderr, default=None)
@@ -35,7 +37,8 @@ def consult(cells: Mapping[str, Evidence], alpha: float) -> Consensus:
     able = {name: each for name, each in cells.items() if _may_testify(name, each)}
     rivals: dict[str, set[str]] = {name: set() for name in able}
     for a, b in itertools.combinations(able, 2):
-        if able[a].sign(able[a].mean - able[b].mean, alpha / (len(able) - 1)):
+        pair_alpha = alpha / (len(able) - 1)  # each cell is in that many pairs
+        if able[a].sign(able[a].mean - able[b].mean, pair_alpha):
             rivals[a].add(b)
             rivals[b].add(a)
     blamed, disputed = settle(rivals, {name: each.mean for name, each in able.items()})
@@ -47,7 +50,8 @@ def settle(
     rivals: Mapping[str, set[str]], means: Mapping[str, Mean]
 ) -> tuple[dict[str, str], dict[str, str]]:
     """From who contradicts whom: those to blame, and those still in dispute, each with a rival."""
-    left, blamed = {name: set(others) for name, others in rivals.items()}, {}
+    left = {name: set(others) for name, others in rivals.items()}
+    blamed = {}
     while culprit := _culprit(left):
         blamed[culprit] = min(left[culprit], key=lambda name: (means[name].stderr, name))
         for other in left.pop(culprit):
@@ -56,17 +60,18 @@ def settle(
 
 
 def _may_testify(name: str, evidence: Evidence) -> bool:
-    if evidence.obstacle or evidence.is_constant:
+    if evidence.why_untestable or evidence.is_constant:
         return False
     if evidence.claims_unbiased or name == BASELINE:
         return True
     *lower, top = evidence.sample.ladder  # a mean that still moves with n is not yet the answer
-    return not any(evidence.sign(rung.mean - top.mean, 0.002) for rung in lower[-2:])
+    return not any(evidence.sign(rung.mean - top.mean, _ALPHA_MOVES) for rung in lower[-2:])
 
 
 def _culprit(rivals: Mapping[str, set[str]]) -> str | None:
-    if against_crude := rivals.get(BASELINE):
-        return min(against_crude)
+    """One that contradicts crude, or else has more votes against it than any of its rivals."""
+    if rivals.get(BASELINE):
+        return min(rivals[BASELINE])
     votes = {name: _votes(others) for name, others in rivals.items()}
     for name in sorted(votes, key=lambda name: (-votes[name], name)):
         if rivals[name] and all(votes[name] > votes[other] for other in rivals[name]):

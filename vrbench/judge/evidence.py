@@ -1,39 +1,24 @@
 """What one cell's runs can show about its mean, before any comparison."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-import numpy as np
-
+from vrbench.judge import tails
 from vrbench.judge.means import Mean, pool
-from vrbench.judge.samples import Rung, Sample
+from vrbench.judge.samples import FEWEST_RUNS, Rung, Sample
+from vrbench.judge.scale import NOISE_ULPS, Scale
 from vrbench.records import BASELINE
 
-FEWEST_RUNS = 8
+TOO_SKEWED = (
+    "too skewed to test: a few runs carry the estimate (rare hits or a heavy tail); "
+    "raise the budget, or the size and number of runs"
+)
 FEWEST_BEYOND = 3  # of a run's responses, past a quantile
-_HEAVY = 0.45  # Hill's estimate of 1/alpha; the variance is infinite from 0.5
-_SUSPECT = 0.3  # normal errors give about 0.16
-_NEGLIGIBLE = 0.5  # standard errors
-_FASTER_THAN_CLT = 0.6  # with an infinite variance, typical errors fall more slowly than n^-1/2
-
-
-@dataclass(frozen=True)
-class Scale:
-    """How fine a difference can mean anything, for one model."""
-
-    deviation: float  # of one crude response; 0 if crude showed none
-    is_heavy: bool = False  # crude's tails are
-
-    def noise(self, value: float) -> float:
-        """Runs that vary less than this differ by rounding alone."""
-        return 4 * math.ulp(value) + 1e-13 * (self.deviation or abs(value))
-
-    def slack(self, value: float) -> float:
-        """An error below this is rounding, in the runs or in the known value, and not bias."""
-        digits = 1e-10 * min(self.deviation, abs(value) or math.inf)
-        return 16 * math.ulp(value) + (digits or 1e-14 * abs(value))
+_NEGLIGIBLE = 0.5  # standard errors: a chance of NaN below this cannot move a verdict
+# A run's variance falls as n^-k. Plain sampling has k = 1, and no design here passes 4.
+_LEAST_POWER, _MOST_POWER = 1.0, 4.0
 
 
 @dataclass(frozen=True)
@@ -65,6 +50,11 @@ class Evidence:
         return beyond is not None and beyond < FEWEST_BEYOND
 
     @cached_property
+    def is_heavy(self) -> bool:
+        """Whether the tails of the runs suggest an infinite variance."""
+        return tails.is_heavy(self.sample.rungs, self.sample.ladder, self.scale)
+
+    @cached_property
     def mean(self) -> Mean:
         """All runs pooled if each claims to be unbiased; otherwise the largest alone.
 
@@ -73,72 +63,27 @@ class Evidence:
         top, ladder = self.sample.top, self.sample.ladder
         if not self.claims_unbiased or self.is_constant or len(ladder) == 1:
             return top.mean
-        power, foot = 1.0, ladder[0]
-        if foot.spread and top.spread:
-            measured = 2 * math.log(foot.spread / top.spread) / math.log(top.n / foot.n)
-            power = min(max(round(2 * measured) / 2, 1.0), 4.0)
+        power = self._power_of_variance()
         weights = [rung.runs * (rung.n / top.n) ** power for rung in ladder]
         return pool(weights, (rung.mean for rung in ladder))
 
     @cached_property
     def smallest(self) -> Mean | None:
         """The mean of the smallest runs, where a bias of order 1/n shows, if that must be none."""
-        first, top = self.sample.rungs[0], self.sample.top
-        if not self.claims_unbiased or first is top or first.runs < FEWEST_RUNS:
+        first = self.sample.rungs[0]
+        if not self.claims_unbiased or first is self.sample.top or first.runs < FEWEST_RUNS:
+            return None
+        if not first.spread and self.sample.used_rng:
             return None
         # Small runs can all miss a rare event. The large ones saw it, so their spread is a floor.
         floor = max(r.spread * math.sqrt(r.n / first.n / first.runs) for r in self.sample.rungs)
-        if not first.spread and self.sample.used_rng:
-            return None
         return replace(first.mean, stderr=max(first.mean.stderr, floor))
 
     @cached_property
-    def is_heavy(self) -> bool:
-        """Whether the tails of the largest runs suggest an infinite variance.
-
-        The sign is faint there, so less will do if the smaller runs or crude show it plainly.
-        """
-        if self._typical_rate() > _FASTER_THAN_CLT:
-            return False
-        tail = self._tail(self.sample.ladder[-3:])
-        if tail <= _SUSPECT or tail > _HEAVY:
-            return tail > _HEAVY
-        return self.scale.is_heavy or self._tail(self.sample.rungs) > _HEAVY
-
-    def _typical_rate(self) -> float:
-        """How fast the interquartile range falls with n, less two standard errors; 0 if unknown."""
-        rungs = [rung for rung in self.sample.ladder if rung.runs >= 2 * FEWEST_RUNS]
-        if len(rungs) < 2:
-            return 0.0
-        small, large = rungs[0], rungs[-1]
-        ranges = [float(np.ptp(np.quantile(rung.values, [0.25, 0.75]))) for rung in (small, large)]
-        if not all(ranges):
-            return 0.0
-        noise = 1.5 * math.sqrt(1 / small.runs + 1 / large.runs)
-        return (math.log(ranges[0] / ranges[1]) - 2 * noise) / math.log(large.n / small.n)
-
-    def _tail(self, rungs: Sequence[Rung]) -> float:
-        """Hill's estimate of the Pareto shape of the errors; 0 if the runs are too few."""
-        scaled = []
-        for rung in rungs:
-            distances = np.sort(np.abs(rung.values - np.median(rung.values)))
-            unit = distances[3 * len(distances) // 4]
-            if len(distances) >= FEWEST_RUNS and unit > self.scale.noise(rung.mean.value):
-                scaled.append(distances / unit)
-        if sum(map(len, scaled)) < 100:
-            return 0.0
-        ordered = np.sort(np.concatenate(scaled))
-        largest = ordered[-max(len(ordered) // 25, 8) - 1 :]
-        # From few runs the estimate is noisy, and reaches too far into the body of the law.
-        caution = min((len(largest) - 1) / 16, 1) ** 0.5
-        return float(np.log(largest[1:] / largest[0]).mean() * caution)
-
-    @cached_property
-    def obstacle(self) -> str:
+    def why_untestable(self) -> str:
         """Why finding no bias would mean nothing; empty if it would."""
-        runs = sum(rung.runs for rung in self.sample.ladder)
-        if runs < FEWEST_RUNS:
-            return f"too few runs ({runs}) for a test; make at least {2 * FEWEST_RUNS}"
+        if self._runs < FEWEST_RUNS:
+            return f"too few runs ({self._runs}) for a test; make at least {2 * FEWEST_RUNS}"
         if self.sample.undefined > _NEGLIGIBLE * self.mean.stderr:
             return (
                 f"the margin is NaN with a probability of about {self.sample.undefined:.1g}, which "
@@ -157,31 +102,39 @@ class Evidence:
                 "try a technique that tames the tail, or larger runs"
             )
         if self.mean.is_lopsided or self.is_sparse:
-            return (
-                "too skewed to test: a few runs carry the estimate (rare hits or a heavy tail); "
-                "raise the budget, or the size and number of runs"
-            )
+            return TOO_SKEWED
         return ""
 
     def sign(self, gap: Mean, alpha: float) -> int:
         """The direction of a significant gap between this cell and something else, or 0."""
+        if self._runs < FEWEST_RUNS or self.is_sparse or self.is_short_of_tail:
+            return 0
         side = gap.sign(alpha, self.scale.slack(self.mean.value))
-        unseen_tail = (self.is_heavy or self.mean.is_lopsided) and side * self.mean.skew < 0
-        too_few = sum(rung.runs for rung in self.sample.ladder) < FEWEST_RUNS
-        return 0 if unseen_tail or too_few or self.is_sparse or self.is_short_of_tail else side
+        has_long_tail = self.is_heavy or self.mean.is_lopsided
+        tail_would_close_gap = side * self.mean.skew < 0
+        return 0 if has_long_tail and tail_would_close_gap else side
+
+    @property
+    def _runs(self) -> int:
+        return sum(rung.runs for rung in self.sample.ladder)
+
+    def _power_of_variance(self) -> float:
+        """Rounded to a half, so that the weights hardly depend on the runs that they weigh."""
+        foot, top = self.sample.ladder[0], self.sample.top
+        if not (foot.spread and top.spread):
+            return _LEAST_POWER
+        measured = 2 * math.log(foot.spread / top.spread) / math.log(top.n / foot.n)
+        return min(max(round(2 * measured) / 2, _LEAST_POWER), _MOST_POWER)
 
     def _varies(self, rung: Rung) -> bool:
         return rung.spread > self.scale.noise(rung.mean.value)
 
 
-def weigh(samples: Mapping[str, Sample], scale: Scale) -> dict[str, Evidence]:
-    return {name: Evidence(sample, scale) for name, sample in samples.items()}
-
-
 def scale_of(samples: Mapping[str, Sample]) -> Scale:
-    if (crude := samples.get(BASELINE)) is None:
+    crude = samples.get(BASELINE)
+    if crude is None:
         return Scale(0.0)
     top = crude.top
-    varies = top.spread > 4 * math.ulp(top.mean.value)
+    varies = top.spread > NOISE_ULPS * math.ulp(top.mean.value)
     scale = Scale(top.spread * math.sqrt(top.n) if varies else 0.0)
     return replace(scale, is_heavy=Evidence(crude, scale).is_heavy)

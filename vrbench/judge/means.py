@@ -11,6 +11,10 @@ from vrbench.kit.compiled import Array
 
 _POWER = 1.28  # the normal quantile of 90%
 _CHANCE_SKEW = 2 * math.sqrt(6)  # over the count: two standard errors of a normal mean's skewness
+# A mean more skewed than this is lopsided. For a count of rare hits, that is under 16 of them.
+_MOST_SKEW = 0.25
+_SKEW_NOISE = 3.0  # over the count, which a small symmetric sample can show by chance
+_NO_SKEW = 1e-6  # below, Hall's formula is lost in rounding
 
 
 @dataclass(frozen=True)
@@ -56,7 +60,7 @@ class Mean:
     @property
     def is_lopsided(self) -> bool:
         """Whether a few runs on one side carry so much of the spread that no test is valid."""
-        return abs(self.skew) > 0.25 + 3 / (self.df + 1)
+        return abs(self.skew) > _MOST_SKEW + _SKEW_NOISE / (self.df + 1)
 
     def sign(self, alpha: float, slack: float = 0.0) -> int:
         """+1 or -1 if it differs from 0 by more than `slack`, at the two-sided level; else 0.
@@ -75,7 +79,8 @@ class Mean:
 
         A sample understates its skewness, so what it shows beyond a normal sample's counts twice.
         """
-        t, skew = -float(special.stdtrit(self.df, alpha / 2)), -side * self.skew
+        t = -float(special.stdtrit(self.df, alpha / 2))
+        skew = -side * self.skew
         by_chance = _CHANCE_SKEW / (self.df + 1)
         return hall_threshold(t, skew + max(skew - by_chance, 0)) * self.stderr
 
@@ -89,21 +94,21 @@ def hall_threshold(t: float, skew: float) -> float:
 
     It inverts the cubic transformation of Hall ("On the Removal of Skewness by Transformation").
     """
-    return 3 / skew * (1 + math.cbrt(skew * (t + skew / 6) - 1)) if skew > 1e-6 else t
+    return 3 / skew * (1 + math.cbrt(skew * (t + skew / 6) - 1)) if skew > _NO_SKEW else t
 
 
 def combine(terms: Iterable[tuple[float, Mean]]) -> Mean:
     """A weighted sum of independent means; the degrees of freedom are Satterthwaite's."""
     pairs = list(terms)
-    origin = pairs[0][1].value
+    origin = pairs[0][1].value  # sums are taken about it, to keep the digits of close values
     value = sum(w * (m.value - origin) for w, m in pairs) + origin * math.fsum(w for w, _ in pairs)
     stderr = math.hypot(*(w * m.stderr for w, m in pairs))
     if stderr == 0:
         return Mean(value)
     shares = [(w * m.stderr / stderr, m) for w, m in pairs]
-    looseness = sum(share**4 / m.df for share, m in shares)
+    inverse_df = sum(share**4 / m.df for share, m in shares)
     skew = sum(share**3 * m.skew for share, m in shares)
-    return Mean(value, stderr, skew, 1 / looseness if looseness else math.inf)
+    return Mean(value, stderr, skew, 1 / inverse_df if inverse_df else math.inf)
 
 
 def pool(weights: Iterable[float], means: Iterable[Mean]) -> Mean:

@@ -2,17 +2,26 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from vrbench.judge.curves import Curve, fit_cost, fit_errors, fit_slope, measure_errors, rate
+from vrbench.judge.costs import fit_cost
+from vrbench.judge.curves import Curve, fit_errors, fit_slope, measure_errors, rate
 from vrbench.judge.evidence import Evidence
 from vrbench.judge.means import Mean, combine, pool
 from vrbench.judge.samples import Rung
 from vrbench.records import BASELINE
 
-_PLACEMENT = 0.02  # identical code differs by this much in cost, with where it lies in memory
+CANONICAL_RATE = 0.5  # of any average of independent runs
+
+_ALPHA_BIAS = 0.001  # for a bias to count towards the error
+# Errors in the logarithm of a ratio of two timings.
+_PLACEMENT = 0.02  # identical code differs by this much, with where it lies in memory
+_DRIFT = 0.3  # of the machine's speed, where no shared rounds cancel it
+# A technique's own intervals are flagged if they hold this seldom, and significantly below 95%.
+_POOR_COVERAGE, _ALPHA_COVERAGE = 0.9, 0.001
 
 
 @dataclass(frozen=True)
@@ -34,28 +43,32 @@ class Performance:
         return self.curve.level if self.curve else self.rmse
 
 
+class Interval(NamedTuple):
+    value: float
+    low: float
+    high: float
+
+
+class Coverage(NamedTuple):
+    share: float | None  # None if the technique claims no standard errors
+    is_poor: bool = False
+
+
 def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: float) -> Performance:
     """`reference` is the known value if `is_known`, and otherwise other cells' estimate."""
-    sample, mean = evidence.sample, evidence.mean
-    centre, bias = mean.value, 0.0
-    if reference and evidence.sign(mean - reference, 0.001):
-        centre, bias = reference.value, mean.value - reference.value
-    elif reference and (is_known or evidence.obstacle):
-        # Runs that all miss a peak are close only to one another. But a reference less precise
-        # than the cell must not add to its error.
-        size = math.hypot(mean.stderr, reference.stderr) or 1.0
-        own = (reference.stderr / size) ** 2
-        near = abs(mean.value - reference.value) <= evidence.scale.slack(reference.value)
-        centre = centre if near else pool([own, 1 - own], [mean, reference]).value
-    noise, top = evidence.scale.noise(mean.value), sample.top.n
+    sample, top = evidence.sample, evidence.sample.top.n
+    centre, bias = _centre_and_bias(evidence, reference, is_known)
+    noise = evidence.scale.noise(evidence.mean.value)
+    is_plain = sample.cell.technique == BASELINE
     # Crude averages independent runs, so its smaller sizes tell the error at its largest.
-    known_slope = 0.5 if sample.cell.technique == BASELINE and not bias else None
-    squares = measure_errors(sample.ladder, centre, 2.0, noise)
-    points = squares if norm == 2 else measure_errors(sample.ladder, centre, norm, noise)
-    free, rms = fit_errors(points, top), fit_errors(squares, top, known_slope)
-    spread = fit_errors(measure_errors(sample.ladder, None, 2.0, noise), top, known_slope)
-    cost = fit_cost(sample.rungs)
-    slope = fit_slope(points, top, is_plain=sample.cell.technique == BASELINE)
+    known_slope = CANONICAL_RATE if is_plain and not bias else None
+
+    def curve(about: float | None, norm: float) -> Curve | None:
+        return fit_errors(measure_errors(sample.ladder, about, norm, noise), top, known_slope)
+
+    rms, spread = curve(centre, 2.0), curve(None, 2.0)
+    slope = fit_slope(measure_errors(sample.ladder, centre, norm, noise), top, is_plain)
+    cost_power = fit_cost(sample.rungs)
     return Performance(
         top=sample.top,
         centre=centre,
@@ -63,19 +76,39 @@ def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: flo
         is_exact=evidence.is_constant and not bias,
         rmse=rms.level if rms else None,
         deviation=spread.level if spread else None,
-        curve=fit_errors(points, top, known_slope) if known_slope else free,
-        rate=rate(slope, cost or Mean(1.0)) if slope else None,
-        cost_grows=cost is not None,
+        curve=rms if norm == 2 else curve(centre, norm),
+        rate=rate(slope, cost_power or Mean(1.0)) if slope else None,
+        cost_grows=cost_power is not None,
     )
+
+
+def _centre_and_bias(
+    evidence: Evidence, reference: Mean | None, is_known: bool
+) -> tuple[float, float]:
+    mean = evidence.mean
+    if reference is None:
+        return mean.value, 0.0
+    if evidence.sign(mean - reference, _ALPHA_BIAS):
+        return reference.value, mean.value - reference.value
+    is_rounding = abs(mean.value - reference.value) <= evidence.scale.slack(reference.value)
+    if is_rounding or not (is_known or evidence.why_untestable):
+        return mean.value, 0.0
+    # Runs that all miss a peak are close only to one another. But a reference less precise than
+    # the cell must not add to its error, so the two are pooled by their precisions.
+    total = math.hypot(mean.stderr, reference.stderr) or 1.0
+    own_weight = (reference.stderr / total) ** 2
+    return pool([own_weight, 1 - own_weight], [mean, reference]).value, 0.0
 
 
 def cost_ratio(a: Performance, b: Performance) -> Mean:
     """log(a's cost / b's), taken within rounds so that drift and machines cancel."""
+    is_timed = a.top.unit != "evaluations"
     rounds = sorted(a.top.costs.keys() & b.top.costs.keys())
     if len(rounds) < 2:
-        return Mean(math.log(a.top.cost / b.top.cost), 0.3 * (a.top.unit != "evaluations"))
+        return Mean(math.log(a.top.cost / b.top.cost), _DRIFT if is_timed else 0.0)
     ratios = Mean.of(np.log([a.top.costs[i] / b.top.costs[i] for i in rounds]))
-    return combine([(1.0, ratios), (1.0, Mean(0.0, _PLACEMENT * (a.top.unit != "evaluations")))])
+    placement = Mean(0.0, _PLACEMENT if is_timed else 0.0)
+    return combine([(1.0, ratios), (1.0, placement)])
 
 
 def efficiency(crude: Performance, cell: Performance) -> Mean | None:
@@ -93,22 +126,22 @@ def variance_ratio(crude: Performance, cell: Performance) -> Mean | None:
     return combine([(2.0, crude.deviation), (-2.0, cell.deviation), (1.0, sizes)])
 
 
-def interval(mean: Mean) -> tuple[float, float, float]:
+def interval(mean: Mean) -> Interval:
     """The value and its 95% interval."""
     half = float(special.stdtrit(mean.df, 0.975)) * mean.stderr
-    return mean.value, mean.value - half, mean.value + half
+    return Interval(mean.value, mean.value - half, mean.value + half)
 
 
-def coverage(evidence: Evidence, centre: float) -> tuple[float | None, bool]:
-    """How often the largest runs' own 95% intervals held the value, and if that is too seldom."""
+def coverage(evidence: Evidence, centre: float) -> Coverage:
+    """How often the largest runs' own 95% intervals held the value."""
     held = runs = 0
     for batch in evidence.sample.top.batches.values():
         if batch.stderrs is not None:
             half = special.stdtrit(batch.df or math.inf, 0.975) * batch.stderrs
-            held += int(
-                (np.abs(batch.values - centre) <= half + evidence.scale.slack(centre)).sum()
-            )
-            runs += len(batch.values)
+            holds = np.abs(batch.values - centre) <= half + evidence.scale.slack(centre)
+            held += int(holds.sum())
+            runs += len(holds)
     if not runs:
-        return None, False
-    return held / runs, held < 0.9 * runs and bool(special.bdtr(held, runs, 0.95) < 0.001)
+        return Coverage(None)
+    is_significant = bool(special.bdtr(held, runs, 0.95) < _ALPHA_COVERAGE)
+    return Coverage(held / runs, held < _POOR_COVERAGE * runs and is_significant)

@@ -1,46 +1,54 @@
-"""Ranking trusted cells. Those that cannot be told apart share a rank."""
+"""Ranking trusted cells. Those that cannot be told apart share a rank.
+
+Exact cells come first. Then the leaders of the rest are picked out, given the next rank and set
+aside, until none is left.
+"""
 
 import math
 from collections.abc import Callable, Mapping
+from itertools import pairwise
 
 from scipy import special
 
 from vrbench.judge.means import Mean, combine
-from vrbench.judge.performance import Performance, cost_ratio
+from vrbench.judge.performance import CANONICAL_RATE, Performance, cost_ratio
 
-_RATE_MARGIN = 0.06  # finite sizes alone move a fitted rate by this much
-_RATE_Z = 3.0
+# Two rates differ only if they do by both of these.
+RATE_MARGIN = 0.06  # finite sizes alone move a fitted rate by this much
+_RATE_ERRORS = 3.0
 _TIE_ALPHA = 0.01
+_LONGEST_LOG_WAIT = 200  # beyond, the exponential is no use and could overflow
 
+Cells = Mapping[str, Performance]
 Gap = Callable[[Performance, Performance], Mean]  # log(first's error / second's)
 
 
-def asymptotic(cells: Mapping[str, Performance]) -> dict[str, int]:
+def asymptotic(cells: Cells) -> dict[str, int]:
     """Glynn's criterion: the higher rate, and then the smaller L_p error at equal CPU time."""
 
-    def best(left: Mapping[str, Performance]) -> list[str]:
-        rivals = {k: a for k, a in left.items() if not any(_outruns(b, a) for b in left.values())}
-        gamma = _shared_rate([each.rate for each in rivals.values() if each.rate])
-        return _leaders(rivals, lambda a, b: _at_equal_time(a, b, gamma))
+    def leaders(left: Cells) -> list[str]:
+        fastest = {
+            name: cell
+            for name, cell in left.items()
+            if not any(_outruns(other, cell) for other in left.values())
+        }
+        rate = _shared_rate([each.rate for each in fastest.values() if each.rate])
+        return _least_errors(fastest, lambda a, b: _at_equal_time(a, b, rate))
 
-    return _rank(cells, best)
+    return _rank(cells, leaders)
 
 
-def within_budget(cells: Mapping[str, Performance], budget: float) -> dict[str, int]:
+def within_budget(cells: Cells, budget: float) -> dict[str, int]:
     """By the error of the mean of as many of the largest runs as the budget pays for."""
 
-    def reached(cell: Performance, runs: float) -> float:
-        assert cell.rmse
-        scatter = (cell.deviation if cell.bias and cell.deviation else cell.rmse).value
-        return math.log(math.hypot(cell.bias, math.exp(scatter) / math.sqrt(runs)))
-
     def gap(a: Performance, b: Performance) -> Mean:
-        runs = budget / b.top.cost
-        value = reached(a, runs / math.exp(cost_ratio(a, b).value)) - reached(b, runs)
-        noise = _at_equal_time(a, b, 0.5)
+        runs_of_b = budget / b.top.cost
+        runs_of_a = runs_of_b / math.exp(cost_ratio(a, b).value)
+        value = _log_error_of_mean(a, runs_of_a) - _log_error_of_mean(b, runs_of_b)
+        noise = _at_equal_time(a, b, CANONICAL_RATE)
         return Mean(value, noise.stderr, df=noise.df)
 
-    return _rank(cells, lambda left: _leaders(left, gap))
+    return _rank(cells, lambda left: _least_errors(left, gap))
 
 
 def overtaking(fast: Performance, other: Performance) -> float | None:
@@ -50,32 +58,24 @@ def overtaking(fast: Performance, other: Performance) -> float | None:
     """
     if not (fast.error and other.error):
         return None
-    # Averaging more runs always gives a rate of 1/2.
-    high, low = (max(cell.rate.value if cell.rate else 0.0, 0.5) for cell in (fast, other))
     start = max(fast.top.cost, other.top.cost)
-    errors = (
-        cell.error.value - rate * math.log(start / cell.top.cost)
-        for cell, rate in ((fast, high), (other, low))
-        if cell.error
-    )
-    behind = next(errors) - next(errors)
+    behind = _log_error_at(fast, start) - _log_error_at(other, start)
     if behind <= 0:
         return None
-    return start * math.exp(min(behind / (high - low), 200)) if high > low else math.inf
+    lead = _attainable_rate(fast) - _attainable_rate(other)
+    return start * math.exp(min(behind / lead, _LONGEST_LOG_WAIT)) if lead > 0 else math.inf
 
 
-def _rank(
-    cells: Mapping[str, Performance], best: Callable[[Mapping[str, Performance]], list[str]]
-) -> dict[str, int]:
+def _rank(cells: Cells, leaders: Callable[[Cells], list[str]]) -> dict[str, int]:
     ranks = {name: 1 for name, cell in cells.items() if cell.is_exact}
     left = {name: cell for name, cell in cells.items() if name not in ranks and cell.rmse}
     while left:
-        ranks |= dict.fromkeys(best(left), len(ranks) + 1)
+        ranks |= dict.fromkeys(leaders(left), len(ranks) + 1)
         left = {name: cell for name, cell in left.items() if name not in ranks}
     return ranks
 
 
-def _leaders(cells: Mapping[str, Performance], gap: Gap) -> list[str]:
+def _least_errors(cells: Cells, gap: Gap) -> list[str]:
     """The cells with the least error, none significantly worse than the first.
 
     They end at the widest step on the way to the first cell that is worse, so that a third cell
@@ -84,10 +84,11 @@ def _leaders(cells: Mapping[str, Performance], gap: Gap) -> list[str]:
     anchor = next(iter(cells.values()))
     names = sorted(cells, key=lambda name: gap(cells[name], anchor).value)
     order = [cells[name] for name in names]
-    for place, cell in enumerate(order[1:], 1):
-        behind = gap(cell, order[0])
-        if behind.value > special.stdtrit(behind.df, 1 - _TIE_ALPHA / 2 / place) * behind.stderr:
-            steps = [gap(order[i + 1], order[i]).value for i in range(place)]
+    for place in range(1, len(order)):
+        behind = gap(order[place], order[0])
+        alpha = _TIE_ALPHA / place  # the best of more cells is ahead by more, by chance alone
+        if behind.value > special.stdtrit(behind.df, 1 - alpha / 2) * behind.stderr:
+            steps = [gap(worse, better).value for better, worse in pairwise(order[: place + 1])]
             return names[: 1 + steps.index(max(steps))]
     return names
 
@@ -96,18 +97,37 @@ def _outruns(a: Performance, b: Performance) -> bool:
     if a.rate is None or b.rate is None:
         return False
     lead = a.rate - b.rate
-    return lead.value > max(_RATE_MARGIN, _RATE_Z * lead.stderr)
+    return lead.value > max(RATE_MARGIN, _RATE_ERRORS * lead.stderr)
 
 
 def _shared_rate(rates: list[Mean]) -> float:
     """The canonical 1/2, unless the cells together rule it out."""
     if not rates:
-        return 0.5
+        return CANONICAL_RATE
     weights = [each.stderr**-2 for each in rates]
     mean = sum(w * each.value for w, each in zip(weights, rates, strict=True)) / sum(weights)
-    return mean if abs(mean - 0.5) > max(_RATE_MARGIN, _RATE_Z * sum(weights) ** -0.5) else 0.5
+    stderr = sum(weights) ** -0.5
+    differs = abs(mean - CANONICAL_RATE) > max(RATE_MARGIN, _RATE_ERRORS * stderr)
+    return mean if differs else CANONICAL_RATE
 
 
-def _at_equal_time(a: Performance, b: Performance, gamma: float) -> Mean:
+def _at_equal_time(a: Performance, b: Performance, rate: float) -> Mean:
     assert a.error and b.error
-    return combine([(1.0, a.error), (-1.0, b.error), (max(gamma, 0.0), cost_ratio(a, b))])
+    return combine([(1.0, a.error), (-1.0, b.error), (max(rate, 0.0), cost_ratio(a, b))])
+
+
+def _log_error_of_mean(cell: Performance, runs: float) -> float:
+    """Averaging runs shrinks their scatter, but not their bias."""
+    scatter = cell.deviation if cell.bias and cell.deviation else cell.rmse
+    assert scatter
+    return math.log(math.hypot(cell.bias, math.exp(scatter.value) / math.sqrt(runs)))
+
+
+def _log_error_at(cell: Performance, cost: float) -> float:
+    assert cell.error
+    return cell.error.value - _attainable_rate(cell) * math.log(cost / cell.top.cost)
+
+
+def _attainable_rate(cell: Performance) -> float:
+    """Averaging more runs always gives the canonical one."""
+    return max(cell.rate.value if cell.rate else 0.0, CANONICAL_RATE)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from vrbench.judge.means import Mean
 from vrbench.kit.compiled import Array
 from vrbench.records import Batch, CellPlan, Cost, Slice
 
+FEWEST_RUNS = 8  # for any test
 _SPAN = 2**8  # sizes further than this below the largest serve the bias test alone
 
 
@@ -53,8 +55,10 @@ class Rung:
         """The cost of one run, in each round."""
         return {i: max(b.cost(self.unit), 1e-9) / len(b.values) for i, b in self.batches.items()}
 
-    def median(self, field: str) -> float | None:
-        known = [x for b in self.batches.values() if (x := getattr(b, field)) is not None]
+    def median(self, field: Literal["beyond", "ess", "weight_tail"]) -> float | None:
+        """Over the rounds."""
+        values = [getattr(batch, field) for batch in self.batches.values()]
+        known = [value for value in values if value is not None]
         return float(np.median(known)) if known else None
 
 

@@ -62,7 +62,8 @@ class General:
     def from_normals(self, z: Array) -> Array:
         x, above = normal_cdf(-np.abs(z)).ravel(), z > 0
         for side, inverse in ((above, self._from_tail), (~above, self.from_uniforms)):
-            if len(index := np.flatnonzero(side)):
+            index = np.flatnonzero(side)
+            if len(index):
                 x[index] = inverse(x[index])
         return x.reshape(z.shape)
 

@@ -124,7 +124,8 @@ def _problem(law: Any) -> str:
     """Why it cannot be an input; empty if it can."""
     if isinstance(law, type):
         return "is a class: call it, with its parameters"
-    if not callable(ppf := method(law, "ppf", "icdf")):
+    ppf = method(law, "ppf", "icdf")
+    if not callable(ppf):
         return "has no `ppf` or `icdf`"
     if shapes := getattr(law, "shapes", None):
         return f"needs its parameters: {shapes}"

@@ -6,7 +6,7 @@ from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
-from vrbench.errors import UsageError, describe
+from vrbench.errors import UsageError, WorkersLost, describe
 from vrbench.measure.looking import answer_here
 from vrbench.measure.orders import Order, Product
 from vrbench.measure.sandbox import execute
@@ -48,6 +48,14 @@ def open_backend(jobs: int | None, executor: Any = None) -> Iterator[Backend]:
                 threads.shutdown(cancel_futures=True)
 
 
+@contextmanager
+def reaching_workers() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise WorkersLost(f"the workers cannot be reached: {describe(error)}") from error
+
+
 def _outside(executor: Any, jobs: int | None, cores: int) -> Backend:
     if hasattr(executor, "get_executor"):
         rounds = executor.get_executor(pure=False)
@@ -62,7 +70,8 @@ def connect(scheduler: str | None, hook: Any) -> Any:
     """A context that gives the executor for `--scheduler`: a plugin's, or else a Dask client."""
     if scheduler is None:
         return nullcontext()
-    if (executor := hook.vrbench_executor(scheduler=scheduler)) is not None:
+    executor = hook.vrbench_executor(scheduler=scheduler)
+    if executor is not None:
         return executor
     try:
         from distributed import Client
@@ -75,4 +84,5 @@ def connect(scheduler: str | None, hook: Any) -> Any:
 
 
 def _threads(client: Any) -> int:
-    return max(sum(client.nthreads().values()), 1)
+    with reaching_workers():
+        return max(sum(client.nthreads().values()), 1)

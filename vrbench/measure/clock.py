@@ -10,6 +10,8 @@ from vrbench.measure import family
 
 _COMPILE_SECONDS = 600.0
 _LONGEST_TIMEOUT = 1e6  # beyond this the timer overflows on some systems
+_SLACK = 0.02  # of the timeout: the timer is restarted no more often than this
+_COARSE_TICK = 5e-4  # seconds; Windows has 15.6 ms
 
 
 class Clock(event.Listener):  # type: ignore[misc]
@@ -24,7 +26,7 @@ class Clock(event.Listener):  # type: ignore[misc]
         self._compiling = 0
         self._compiled = self._compile_start = 0.0
         self._timeout = self._armed = 0.0
-        self.is_coarse = _tick() > 5e-4  # 15.6 ms on Windows
+        self.is_coarse = _tick() > _COARSE_TICK
         event.register("numba:compiler_lock", self)
 
     def cpu(self) -> float:
@@ -34,13 +36,13 @@ class Clock(event.Listener):  # type: ignore[misc]
         return time.perf_counter() - self._compiled
 
     def allow(self, seconds: float) -> None:
-        """End this process unless `allow` or `kick` is called again within `seconds`."""
+        """End this process unless `allow` or `heartbeat` is called again within `seconds`."""
         self._timeout, self._armed = min(seconds, _LONGEST_TIMEOUT), time.perf_counter()
-        self._arm(1.02 * self._timeout)
+        self._arm((1 + _SLACK) * self._timeout)
 
-    def kick(self) -> None:
+    def heartbeat(self) -> None:
         """A run has ended. Restarting the timer starts a thread, so it is done only when due."""
-        if time.perf_counter() - self._armed > 0.02 * self._timeout:
+        if time.perf_counter() - self._armed > _SLACK * self._timeout:
             self.allow(self._timeout)
 
     def on_start(self, _: object) -> None:

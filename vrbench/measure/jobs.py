@@ -211,12 +211,13 @@ class JobRunner:
             if made > 1 and self._clock.wall() > end:
                 return
             yield made
-            self._clock.kick()
+            self._clock.heartbeat()
 
 
 def _with_controls(model: Any) -> tuple[Callable[[Any], Array] | None, int]:
     """From inputs to responses followed by controls of mean zero; and how many controls."""
-    if has(model, Controlled) and len(means := np.ravel(model.control_means)):
+    means = np.ravel(model.control_means) if has(model, Controlled) else np.empty(0)
+    if len(means):
         return partial(_own_controls, model, means), len(means)
     if has(model, UnitCube) and model.dim <= _MOST_INPUT_CONTROLS:
         return lambda u: np.column_stack([model.response(u.copy("F")), u - 0.5]), model.dim

@@ -271,7 +271,8 @@ def keep_workers() -> Iterator[Workers]:
     if workers := _kept.get():
         yield workers
         return
-    token = _kept.set(workers := Workers())
+    workers = Workers()
+    token = _kept.set(workers)
     try:
         yield workers
     finally:

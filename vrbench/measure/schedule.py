@@ -8,14 +8,13 @@ import os
 import time
 from collections import deque
 from collections.abc import Callable, Collection, Iterator, Mapping
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextvars import ContextVar
 from dataclasses import replace
 from typing import Any, Literal
 
-from vrbench.errors import UsageError, describe
 from vrbench.measure.admission import Admission, Steps
-from vrbench.measure.backends import Backend
+from vrbench.measure.backends import Backend, reaching_workers
 from vrbench.measure.courier import Courier, Terms
 from vrbench.measure.orders import Look, Order, Parcel, Product, Question, Task
 from vrbench.measure.probes import warm_up
@@ -103,7 +102,8 @@ class Schedule:
         left = dict(wanted)
 
         def order(model: ModelPlan) -> Order | None:
-            if (stored := left.pop(model.name, None)) is None:
+            stored = left.pop(model.name, None)
+            if stored is None:
                 return None
             counts = {each.technique: ((each.batches[0].n, 1),) for each in stored.slices}
             return self._order(model, stored.phase, stored.index, counts)
@@ -118,7 +118,8 @@ class Schedule:
         """The main rounds of some cells again, on fresh seeds."""
 
         def order(model: ModelPlan) -> Order | None:
-            if not suspects.get(model.name) or (index := self._unstarted(model, "confirm")) is None:
+            index = self._unstarted(model, "confirm")
+            if not suspects.get(model.name) or index is None:
                 return None
             main, faults = self.run.slices(model.name, "main"), self.run.faults(model)
             counts = {
@@ -154,7 +155,8 @@ class Schedule:
         """Jobs on the models that they name, or else on the plan's only one."""
 
         def order(model: ModelPlan) -> Order | None:
-            if (job := next(jobs, None)) is None:
+            job = next(jobs, None)
+            if job is None:
                 return None
             name = job.model or model.name
             terms, technique = self.courier.admitted[name], self._crossing.techniques[job.technique]
@@ -176,12 +178,14 @@ class Schedule:
         cells = [cell for cell in model.cells if cell.technique not in faults]
         if not cells:
             return None
-        if not (pilots := self.run.slices(model.name, "pilot")):
+        pilots = self.run.slices(model.name, "pilot")
+        if not pilots:
             names = dict.fromkeys((cell.technique for cell in cells), ())
             return (
                 None if self._in_flight(model, "pilot") else self._order(model, "pilot", 0, names)
             )
-        if (index := self._unstarted(model, "main")) is None:
+        index = self._unstarted(model, "main")
+        if index is None:
             return None
         done, running = self.run.slices(model.name, "main"), self._in_flight(model, "main")
         stored = self.original.slices(model.name, "main") if self.original else {}
@@ -189,7 +193,8 @@ class Schedule:
         is_counted = bool(self.run.facts[model.name].evaluation_seconds)
         for cell in cells:
             name = cell.technique
-            if (each := stored.get(name, {}).get(index)) and each.batches:
+            each = stored.get(name, {}).get(index)
+            if each and each.batches:
                 counts[name] = sizes.repeat(each)
             else:
                 ahead = [t.counts for order in running for t in order.tasks if t.cell == cell]
@@ -267,7 +272,12 @@ class Schedule:
                     return
                 for future in wait(self._running, _POLL_SECONDS, FIRST_COMPLETED).done:
                     order, attempt = self._running.pop(future)
-                    if (error := future.exception()) is None:
+                    error = (
+                        CancelledError("its work was cancelled")
+                        if future.cancelled()
+                        else future.exception()
+                    )
+                    if error is None:
                         yield future.result()
                     else:  # the back end failed, for a plugin's failure is a record
                         self._submit(order, attempt + 1, error)
@@ -292,12 +302,10 @@ class Schedule:
                 del models[position]
 
     def _submit(self, order: Order, attempt: int, error: BaseException | None = None) -> None:
-        try:
+        with reaching_workers():
             if error and attempt > _ATTEMPTS:
                 raise error
             self._running[self.backend.submit(order)] = order, attempt
-        except Exception as failure:
-            raise UsageError(f"the workers cannot be reached: {describe(failure)}") from failure
 
 
 def _surroundings() -> dict[str, Any]:

@@ -12,18 +12,21 @@ import numpy as np
 
 from vrbench.interface.simulation.reach import shortfall
 from vrbench.interface.techniques import Technique
+from vrbench.kit.compiled import Array
 from vrbench.kit.moments import Estimate
 from vrbench.measure.clock import Clock
 from vrbench.measure.meter import Meter, Overdrawn
 from vrbench.measure.orders import Order, Task
 from vrbench.measure.probes import Lasting, find_streams, is_one_at_a_time
 from vrbench.measure.seeds import generator, generators
-from vrbench.plan.sizes import FEWEST_RUNS, longest_run, seconds_per_run
+from vrbench.plan.sizes import FEWEST_RUNS, PILOT_SHARE, longest_run, seconds_per_run
 from vrbench.records import BASELINE, Batch, Facts, Fault, Slice
 
 _AT_ONCE = 256  # generators made ahead of the timed loop
-_PILOT_BATCH = 2e-4  # seconds
-_PILOT_SHARE = 0.2  # of the budget, at most
+_PILOT_BATCH, _MOST_PILOT_RUNS = 2e-4, 8  # a pilot repeats a run that is too short to time well
+_JUMP = 3.0  # in time, where doubling the size should only have doubled it
+_FREE_GROWTH = 1.2  # while a fixed cost is nearly all of a run, a larger size comes free
+_STEADY_SECONDS = 0.01  # an evaluation, beside which a hiccup is nothing
 _COSTLY_SECONDS = 1e-3  # an evaluation, from which the first look's timing can be relied on
 _FEWEST_ALLOWED = 64  # evaluations for a smallest run
 
@@ -31,7 +34,7 @@ _TOO_DEAR = "too slow for the budget: it needs more evaluations than a cell has"
 _OUT_OF_EVALUATIONS = "it was stopped by --max-evaluations"
 
 
-def global_state() -> tuple[Any, ...]:
+def global_state() -> tuple[object, ...]:
     """Differs after any draw from the generators of `random` or `numpy.random`."""
     _, key, *rest = np.random.get_state()  # noqa: NPY002
     return random.getstate(), np.asarray(key).tobytes(), *rest
@@ -109,31 +112,34 @@ class Timer:
 
     def _pilot(self) -> Iterator[Batch]:
         """Double the size until a run takes about as long as the top rung's should."""
-        budget, n = self.order.settings.budget, self.task.cell.min_n
-        runs, enough, smallest, last, spent = 1, 0.0, 0.0, 0.0, 0.0
-        while budget is not None and n <= self.task.cell.max_n:
-            if not smallest:
-                self._allow_one_run()
+        budget = self.order.settings.budget
+        if budget is None:
+            return
+        n, runs = self.task.cell.min_n, 1
+        smallest = last = long_enough = spent = 0.0  # seconds
+        self._allow_one_run()
+        while n <= self.task.cell.max_n:
             batch = self._batch(n, runs)
-            self.meter.limit, spent = self.order.limit, spent + seconds_per_run(batch) * runs
+            self.meter.limit = self.order.limit
+            seconds = seconds_per_run(batch)
+            spent += seconds * runs
             # A time that would end the pilot, or set its limit, may be a hiccup or a slow draw.
-            is_odd = min(3 * last, enough) < seconds_per_run(batch) < 2 * budget / FEWEST_RUNS
-            if (
-                is_odd
-                and not self._facts.evaluation_seconds
-                and self._facts.wall < 10 * _COSTLY_SECONDS
-            ):
-                spent += seconds_per_run(batch) * runs
+            is_odd = min(_JUMP * last, long_enough) < seconds < 2 * budget / FEWEST_RUNS
+            if is_odd and self._can_time_twice:
+                spent += seconds * runs
                 again = self._batch(n, runs, *([] if self.order.shares_seeds else ["again"]))
                 batch = min(batch, again, key=seconds_per_run)
             yield batch
             last = seconds_per_run(batch)
             smallest = smallest or last
-            # While a fixed cost is nearly all of a run, a larger size comes free.
-            enough = max(longest_run(budget, smallest) / math.sqrt(2), 1.2 * smallest)
-            if last > enough or spent + 2 * last > _PILOT_SHARE * budget:
+            long_enough = max(longest_run(budget, smallest) / math.sqrt(2), _FREE_GROWTH * smallest)
+            if last > long_enough or spent + 2 * last > PILOT_SHARE * budget:
                 return
-            n, runs = 2 * n, min(math.ceil(_PILOT_BATCH / last), 8)
+            n, runs = 2 * n, min(math.ceil(_PILOT_BATCH / last), _MOST_PILOT_RUNS)
+
+    @property
+    def _can_time_twice(self) -> bool:
+        return not self._facts.evaluation_seconds and self._facts.wall < _STEADY_SECONDS
 
     def _too_slow(self, batches: list[Batch]) -> Fault | None:
         budget = self.order.settings.budget
@@ -142,8 +148,9 @@ class Timer:
         seconds = seconds_per_run(batches[0])
         if seconds * FEWEST_RUNS <= budget:
             return None
-        if each := self._facts.evaluation_seconds:
-            return Fault("slow", f"{_TOO_DEAR} (its smallest run takes {seconds / each:.0f})")
+        if self._facts.evaluation_seconds:
+            evaluations = seconds / self._facts.evaluation_seconds
+            return Fault("slow", f"{_TOO_DEAR} (its smallest run takes {evaluations:.0f})")
         needed = float(f"{4 * FEWEST_RUNS * seconds:.2g}")
         return Fault(
             "slow",
@@ -164,26 +171,28 @@ class Timer:
             cpu, wall = cpu - clock.cpu(), wall - clock.wall()
             for rng in rngs:
                 results.append(run(model, n, rng))
-                clock.kick()
+                clock.heartbeat()
             wall, cpu = wall + clock.wall(), cpu + clock.cpu()
             self.used_rng |= _state(rngs[0]) != fresh
         evaluations = self.meter.count - counted
-        self.uncounted += 0 if evaluations else n * runs
-        masses = [each.undefined or 0.0 for each in results]
+        if not evaluations:
+            evaluations = n * runs
+            self.uncounted += evaluations
+        weighted_undefined = statistics.fmean(each.undefined or 0.0 for each in results)
         return Batch(
             n,
-            wall if clock.is_coarse else cpu,
-            wall,
-            np.array([float(each.value) for each in results]),
-            _claimed([each.stderr for each in results]),
-            _median([each.df for each in results]),
-            _median([each.ess for each in results]),
-            _median([each.weight_tail for each in results]),
-            evaluations or n * runs,
-            statistics.fmean(masses) or (self.meter.undefined - undefined) / (n * runs),
-            self._charged(wall, evaluations or n * runs),
-            self.meter.missing - missing,
-            _median([each.beyond for each in results]),
+            seconds=wall if clock.is_coarse else cpu,
+            wall=wall,
+            values=np.array([float(each.value) for each in results]),
+            stderrs=_claimed([each.stderr for each in results]),
+            df=_median([each.df for each in results]),
+            ess=_median([each.ess for each in results]),
+            weight_tail=_median([each.weight_tail for each in results]),
+            evaluations=evaluations,
+            undefined=weighted_undefined or (self.meter.undefined - undefined) / (n * runs),
+            charged=self._charged(wall, evaluations),
+            missing=self.meter.missing - missing,
+            beyond=_median([each.beyond for each in results]),
         )
 
     def _charged(self, wall: float, evaluations: int) -> float | None:
@@ -204,7 +213,7 @@ def _finite(batch: Batch) -> Batch:
     return batch
 
 
-def _claimed(stderrs: list[float | None]) -> Any:
+def _claimed(stderrs: list[float | None]) -> Array | None:
     """Four digits of each standard error, if every run gave one."""
     digits = np.array([math.nan if each is None else float(f"{each:.4g}") for each in stderrs])
     return digits if np.isfinite(digits).all() else None

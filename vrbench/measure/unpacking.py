@@ -72,7 +72,8 @@ def imported(name: str, file: str) -> ModuleType:
     if name != own_name and stem.parts[-len(parts) :] == parts:  # in a namespace package
         root = stem.parents[len(parts) - 1]
         with within(root), suppress(ModuleNotFoundError):
-            if _is_from(module := import_module(name), path):
+            module = import_module(name)
+            if _is_from(module, path):
                 return module
     return import_file(path)
 

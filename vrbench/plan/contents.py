@@ -222,7 +222,8 @@ def _is_closed(module: ModuleType) -> bool:
 
 def _imports(code: CodeType, package: str) -> Iterator[tuple[str, Path]]:
     """The user's own modules that some code imports as it runs, and their files."""
-    if not (wanted := _import_statements(code)):
+    wanted = _import_statements(code)
+    if not wanted:
         return
     source = Path(code.co_filename)
     folders = [locate(source)[0]] if source.is_file() else []

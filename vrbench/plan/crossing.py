@@ -16,10 +16,10 @@ from vrbench.interface.models import parameters
 from vrbench.interface.parameters import label, show
 from vrbench.interface.systems import System
 from vrbench.interface.techniques import Technique
+from vrbench.limits import MOST_CELLS
 from vrbench.plan.fingerprint import fingerprint
 from vrbench.records import BASELINE, CellPlan, ModelPlan, Plan, Settings
 from vrbench.registry.lookup import (
-    MAX_CELLS,
     Named,
     is_file,
     is_ready,
@@ -190,9 +190,9 @@ def plan_cell(technique: Technique, model: object, settings: Settings, code: str
 
 
 def _refuse_vast(cells: int) -> None:
-    if cells > MAX_CELLS:
+    if cells > MOST_CELLS:
         raise UsageError(
-            f"that makes {cells:,} cells or more; a run may have {MAX_CELLS:,}. "
+            f"that makes {cells:,} cells or more; a run may have {MOST_CELLS:,}. "
             "Sweep fewer values, or choose techniques with -t."
         )
 

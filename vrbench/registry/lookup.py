@@ -14,11 +14,10 @@ from vrbench.errors import UsageError
 from vrbench.interface.models import changed, configure, declaration, parameters
 from vrbench.interface.parameters import REQUIRED, label
 from vrbench.interface.techniques import Technique
+from vrbench.limits import MOST_CELLS
 from vrbench.names import Spec, parse, split
 from vrbench.registry import references
 from vrbench.registry.plugins import Entry, Registry, installed
-
-MAX_CELLS = 20_000
 
 # While a name is being resolved, a model that names another finds it among the same plugins.
 _resolving: ContextVar[Registry | None] = ContextVar("registry", default=None)
@@ -133,9 +132,9 @@ def _named(entry: Entry, setting: Mapping[str, str]) -> Named:
 
 
 def _refuse_vast(choice: str, size: int) -> None:
-    if size > MAX_CELLS:
+    if size > MOST_CELLS:
         raise UsageError(
-            f"{choice[:60]!r} sweeps {size:,} settings; a run may have {MAX_CELLS:,} cells."
+            f"{choice[:60]!r} sweeps {size:,} settings; a run may have {MOST_CELLS:,} cells."
         )
 
 

@@ -1,5 +1,6 @@
 """The registry: every plugin that loaded, and what each brought."""
 
+import inspect
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
@@ -11,13 +12,13 @@ from importlib import import_module
 from importlib.metadata import entry_points
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import pluggy
 
 from vrbench.errors import PluginWarning, UsageError, describe, suggest
 from vrbench.interface.models import changed, declaration, is_model
-from vrbench.interface.parameters import hyphenate
+from vrbench.interface.parameters import REQUIRED, hyphenate, keywords
 from vrbench.interface.techniques import Technique
 from vrbench.records import BASELINE
 from vrbench.registry import hooks
@@ -34,6 +35,26 @@ class Entry:
     thing: Any
     plugin: str
     is_local: bool = False  # loaded by path
+    module: str = ""  # of the plugin, that it was collected from
+
+    @property
+    def group(self) -> str:
+        """Its field or family: the subpackage that holds it, or else its plugin."""
+        thing = self.thing
+        origin = (
+            thing.stages[0].function if isinstance(thing, Technique) else declaration(thing).origin
+        )
+        home = getattr(origin, "__module__", "")
+        # One module may import from another; and one may offer what the framework defines.
+        is_own = home.partition(".")[0] == self.module.partition(".")[0]
+        packages = (home if is_own else self.module).split(".")[1:-1]
+        return packages[0].replace("_", " ") if packages and not self.is_local else self.plugin
+
+
+class _Found(NamedTuple):
+    variable: str  # empty if it has none
+    thing: object
+    module: str = ""
 
 
 class _Manager(pluggy.PluginManager):
@@ -96,7 +117,8 @@ class Registry:
         """The entries that a name or glob selects; at least one."""
         entries = self.entries(kind)
         for name in (pattern, pattern.replace("_", "-")):
-            if (rivals := self._claims[kind].get(name)) and not _holder(rivals):
+            rivals = self._claims[kind].get(name)
+            if rivals and not _holder(rivals):
                 raise UsageError(_clash(kind, rivals))
             exact = [e for e in entries if name in (e.name, f"{e.plugin}:{e.name}")]
             if found := exact or [e for e in entries if fnmatchcase(e.name, name)]:
@@ -109,18 +131,18 @@ class Registry:
 
     def _add(self, plugin: Any, name: str, is_local: bool = False) -> list[Entry]:
         if not isinstance(plugin, ModuleType):  # an entry point may name one object
-            return self._claim([("", plugin)], name, is_local)
+            return self._claim([_Found("", plugin)], name, is_local)
         if self._manager.is_registered(plugin):
             return []
+        _check_hooks(plugin)
         try:
             self._manager.register(plugin, f"{name} ({getattr(plugin, '__file__', id(plugin))})")
-            _check_hook_names(plugin)
-            found = list(vars(plugin).items())
+            found = _members(plugin)
             for module in self._ask(plugin, "vrbench_modules"):
                 with self._survive(name, module):
-                    found += vars(import_module(module)).items()
+                    found += _members(import_module(module))
             for hook in ("vrbench_models", "vrbench_techniques"):
-                found += [("", thing) for thing in self._ask(plugin, hook)]
+                found += [_Found("", thing) for thing in self._ask(plugin, hook)]
         except BaseException:
             self._manager.unregister(plugin)
             raise
@@ -141,14 +163,14 @@ class Registry:
         answers = self._manager.subset_hook_caller(hook, others)()
         return [item for answer in answers for item in answer]
 
-    def _claim(self, found: Iterable[tuple[str, Any]], plugin: str, is_local: bool) -> list[Entry]:
+    def _claim(self, found: Iterable[_Found], plugin: str, is_local: bool) -> list[Entry]:
         added = []
-        for variable, thing in found:
+        for variable, thing, module in found:
             declared = is_model(thing) or isinstance(thing, Technique)
             if not declared or id(thing) in self._seen or variable.startswith("_"):
                 continue
             self._seen[id(thing)] = thing
-            entry = Entry(_name(variable, thing), thing, plugin, is_local)
+            entry = Entry(_name(variable, thing), thing, plugin, is_local, module)
             rivals = self._claims[_kind(thing)].setdefault(entry.name, [])
             if any(rival.plugin == plugin for rival in rivals):
                 entry = replace(entry, plugin=f"{plugin}#{len(rivals) + 1}")
@@ -202,8 +224,21 @@ def _clash(kind: Kind, rivals: list[Entry]) -> str:
     return f"{plugins} both claim the {kind} name {rivals[0].name!r}. {advice} say {choices}."
 
 
-def _check_hook_names(plugin: ModuleType) -> None:
+def _members(module: ModuleType) -> list[_Found]:
+    return [_Found(variable, thing, module.__name__) for variable, thing in vars(module).items()]
+
+
+def _check_hooks(plugin: ModuleType) -> None:
     known = [name for name in vars(hooks) if name.startswith("vrbench_")]
-    for name, value in vars(plugin).items():
-        if name.startswith("vrbench_") and callable(value) and name not in known:
+    for name, function in vars(plugin).items():
+        if not (name.startswith("vrbench_") and callable(function)):
+            continue
+        if name not in known:
             raise UsageError(f"there is no hook named {name!r}.{suggest(name, known)}")
+        offered = list(inspect.signature(getattr(hooks, name)).parameters)
+        for argument, default in keywords(function, ()).items():
+            if default is REQUIRED and argument not in offered:
+                raise UsageError(
+                    f"the hook {name} has no argument {argument!r}.{suggest(argument, offered)} "
+                    f"It offers: {', '.join(offered) or 'none'}."
+                )

@@ -8,9 +8,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from vrbench.judge.cells import FIELDS, Table
+from vrbench.judge.cells import FIELDS, Table, is_complete
 from vrbench.records import Plan
-from vrbench.report import summary, wording
+from vrbench.report import summary
+from vrbench.report.advice import advice
 from vrbench.report.text import printable
 
 FORMAT = 1
@@ -34,7 +35,7 @@ def render_json(plan: Plan, tables: Sequence[Table]) -> str:
                 "kpi": next(iter(table.facts.kpis), None),
                 "truth": table.facts.truth,
                 "truth_stderr": None if table.facts.truth is None else table.facts.truth_stderr,
-                "advice": wording.advice(table, plan.settings),
+                "advice": advice(table, plan.settings),
                 "asymptotic_best": table.asymptotic_best,
                 "budget_best": table.budget_best,
                 **strict({"overtaking": table.overtaking}),
@@ -47,7 +48,7 @@ def render_json(plan: Plan, tables: Sequence[Table]) -> str:
             for table in tables
         ],
         "summary": [strict(asdict(each)) for each in summary.standings(tables)],
-        "complete": len(tables) == len(plan.models) and all(table.complete for table in tables),
+        "complete": is_complete(plan, tables),
         **asdict(plan.settings),
         "created": plan.created,
         "versions": plan.versions,
@@ -65,7 +66,7 @@ def render_csv(plan: Plan, tables: Sequence[Table]) -> str:
     return buffer.getvalue()
 
 
-def _inert(value: Any) -> Any:
+def _inert(value: object) -> object:
     """A spreadsheet would run text that starts like a formula; an apostrophe stops that."""
     if not isinstance(value, str):
         return value

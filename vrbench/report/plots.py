@@ -3,83 +3,57 @@
 import io
 import math
 import warnings
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.backends.backend_pdf import PdfPages
-from matplotlib.figure import Figure
+from matplotlib.container import ErrorbarContainer
+from matplotlib.figure import SubFigure
 
 from vrbench.judge.cells import Cell, Table
+from vrbench.kit.compiled import Array
 from vrbench.records import Plan
-from vrbench.report import numbers
+from vrbench.report import wording
+from vrbench.report.colours import Style, Styles, shade, styles
+from vrbench.report.figures import Panel, compose, plain, save
 from vrbench.report.sweeps import Sweep, sweeps
-from vrbench.report.text import printable
 
-_COSTS = {"cpu": "CPU seconds", "wall": "wall seconds", "evaluations": "evaluations"}
 MOST_MODELS = 60  # drawing takes a third of a second for each
+CURVE = "curve-"  # each part of one is labelled with this and its style's number
+
 _MOST_STACKED = 12  # in one picture
-_WIDTH = 11.0
-_COLOURS = (*mpl.color_sequences["tab10"], *mpl.color_sequences["Dark2"])
-_MARKERS = "osD^vPX"
-_STYLE: Any = {"font.size": 9, "svg.fonttype": "none", "pdf.fonttype": 42, "svg.hashsalt": "v"}
-_STYLE |= {"axes.spines.top": False, "axes.spines.right": False}
-
-Styles = dict[str, dict[str, Any]]
+_COSTS = {"cpu": "CPU seconds", "wall": "wall seconds", "evaluations": "evaluations"}
+_LEAST_HEIGHT, _MARGINS, _ROW = 3.4, 1.2, 0.24  # inches
 
 
-@dataclass(frozen=True)
-class Panel:
-    height: float  # inches
-    draw: Callable[[Any], None]  # onto a figure or subfigure
+def model_panel(table: Table, plan: Plan, look: Styles, has_legend: bool = True) -> Panel:
+    ranked = [cell for cell in table.cells if cell.rank]
 
-
-def styles(tables: Sequence[Table]) -> Styles:
-    """One colour and marker for each technique, throughout a report."""
-    names = dict.fromkeys(cell.technique for table in tables for cell in table.cells)
-    return {
-        name: {"color": _COLOURS[i % len(_COLOURS)], "marker": _MARKERS[i % len(_MARKERS)]}
-        for i, name in enumerate(names)
-    }
-
-
-def shade(cell: Cell) -> str:
-    """Blue for a gain and red for a loss, deepest at a factor of 10,000; grey if untrusted."""
-    if not cell.trusted or not cell.efficiency:
-        return "#e4e4e4"
-    gain = max(min(math.log10(cell.efficiency) / 4, 1), -1)
-    return mpl.colors.to_hex(
-        mpl.colormaps["RdBu"](0.5 + 0.3 * math.copysign(abs(gain) ** 0.5, gain))
-    )
-
-
-def heat_label(cell: Cell) -> str:
-    if not cell.trusted:
-        return "?" if cell.verdict == "inconclusive" else cell.verdict
-    return "exact" if cell.rmse == 0 else numbers.figure(cell.efficiency) or "ok"
-
-
-def model_panel(table: Table, plan: Plan, look: Styles) -> Panel:
-    def draw(figure: Any) -> None:
+    def draw(figure: SubFigure) -> None:
         left, right = figure.subplots(1, 2)
         figure.suptitle(plain(table.plan.name), fontweight="bold")
-        ranked = [cell for cell in table.cells if cell.rank]
         _ranking(left, ranked, look)
-        _convergence(right, ranked, look, plan.settings.norm, table.facts.cost)
+        curves = _convergence(right, ranked, look)
+        norm = plan.settings.norm
+        right.set_xlabel(f"{_COSTS[table.facts.cost]} for one run (lines: the fit)")
+        right.set_ylabel("root mean square error" if norm == 2 else f"L{norm:g} error")
+        if curves and has_legend:
+            _legend(right, curves)
 
-    return Panel(max(3.4, 1.2 + 0.24 * sum(bool(cell.rank) for cell in table.cells)), draw)
+    return Panel(max(_LEAST_HEIGHT, _MARGINS + _ROW * len(ranked)), draw)
 
 
-def sweep_panel(sweep: Sweep, look: Styles) -> Panel:
-    def draw(figure: Any) -> None:
-        axes, lines = figure.subplots(), {}
+def sweep_panel(sweep: Sweep, look: Styles, has_legend: bool = True) -> Panel:
+    def draw(figure: SubFigure) -> None:
+        axes, curves = figure.add_subplot(), {}
         for name, points in sweep.series.items():
-            x, cells = [at for at, _ in points], [cell for _, cell in points]
-            y, error = _efficiencies(cells)
-            lines[plain(name)] = axes.errorbar(x, y, error, ms=4, lw=1.2, **look[name])
+            y, error = _efficiencies([cell for _, cell in points])
+            x = np.array([place for place, _ in points])
+            curves[plain(name)] = _curve(axes, x, y, error, look[name], line=(x, y))
         if sweep.labels:
             axes.set_xticks(range(len(sweep.labels)), map(plain, sweep.labels))
         elif sweep.is_wide:
@@ -87,55 +61,43 @@ def sweep_panel(sweep: Sweep, look: Styles) -> Panel:
         axes.axhline(1, color="0.6", lw=0.8, zorder=0)
         axes.set(xlabel=plain(sweep.parameter), ylabel="efficiency against crude", yscale="log")
         axes.set_title(plain(sweep.title), fontweight="bold")
-        _legend(axes, lines)
+        if has_legend:
+            _legend(axes, curves)
 
-    return Panel(max(3.4, 0.8 + 0.2 * len(sweep.series)), draw)
+    return Panel(max(_LEAST_HEIGHT, _MARGINS + _ROW * len(sweep.series)), draw)
 
 
-def heat_panel(tables: Sequence[Table], look: Styles) -> Panel:
-    def draw(figure: Any) -> None:
-        axes, columns = figure.subplots(), {name: i for i, name in enumerate(look)}
-        colours = np.ones((len(tables), len(columns), 3))
+def heat_panel(tables: Sequence[Table]) -> Panel:
+    def draw(figure: SubFigure) -> None:
+        names = sorted({cell.technique for table in tables for cell in table.cells})
+        axes, size = figure.add_subplot(), min(8, 150 / len(names))
+        colours = np.ones((len(tables), len(names), 3))
         for y, table in enumerate(tables):
             for cell in table.cells:
-                x, size = columns[cell.technique], min(8, 150 / len(columns))
+                x, weight = names.index(cell.technique), "bold" if cell.rank == 1 else None
                 colours[y, x] = mpl.colors.to_rgb(shade(cell))
-                weight = "bold" if cell.rank == 1 else None
-                axes.text(
-                    x, y, heat_label(cell), ha="center", va="center", size=size, weight=weight
-                )
+                text = wording.brief(cell)
+                axes.text(x, y, text, ha="center", va="center", size=size, weight=weight)
         axes.imshow(colours, aspect="auto", interpolation="none")
-        axes.set_xticks(range(len(columns)), map(plain, columns), rotation=40, ha="right")
+        axes.set_xticks(range(len(names)), map(plain, names), rotation=40, ha="right")
         axes.set_yticks(range(len(tables)), [plain(table.plan.name) for table in tables])
         axes.set_title("Efficiency against crude (bold: ranked first)", fontweight="bold")
 
-    return Panel(1.8 + 0.26 * len(tables), draw)
+    return Panel(1.5 * _MARGINS + _ROW * len(tables), draw)
 
 
-def compose(panels: Sequence[Panel]) -> Figure:
-    """Panels one above another."""
-    heights = [panel.height for panel in panels] or [1.0]
-    with mpl.rc_context(_STYLE):
-        figure = Figure((_WIDTH, sum(heights)), layout="constrained")
-        parts = figure.subfigures(len(heights), squeeze=False, height_ratios=heights)
-        for panel, part in zip(panels, parts.flat, strict=False):
-            panel.draw(part)
-    return figure
+def has_curve(cell: Cell) -> bool:
+    return bool(cell.rank and cell.detail.seconds and cell.lp_error)
 
 
-def save(figure: Figure, format: str, target: Any = None) -> bytes:
-    buffer = io.BytesIO()
-    bare = dict.fromkeys(("Creator", "Date", "Format", "Type")) if format == "svg" else None
-    with mpl.rc_context(_STYLE), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # of glyphs that the font lacks, and of cramped layouts
-        figure.savefig(target or buffer, format=format, dpi=150, metadata=bare)
-    return buffer.getvalue()
+def curve_label(cell: Cell) -> str:
+    return cell.technique + ("" if cell.rate is None else f" (rate {cell.rate:.2f})")
 
 
 def render_pdf(plan: Plan, tables: Sequence[Table]) -> bytes:
     """One page for each panel."""
     buffer = io.BytesIO()
-    with mpl.rc_context(_STYLE), PdfPages(buffer) as pages:
+    with mpl.rc_context({"pdf.fonttype": 42}), PdfPages(buffer) as pages:  # fonts go in at the end
         for panel in _panels(plan, tables, MOST_MODELS):
             save(compose([panel]), "pdf", pages)
     return buffer.getvalue()
@@ -153,67 +115,68 @@ def render_svg(plan: Plan, tables: Sequence[Table]) -> str:
 
 
 def _panels(plan: Plan, tables: Sequence[Table], most: int) -> Iterator[Panel]:
-    look = styles(tables[:MOST_MODELS])
+    look = styles(tables)
     if len(tables) > most:
         message = f"only the first {most} of {len(tables)} models get a plot of their own"
         warnings.warn(message, stacklevel=2)
     if len(tables) > 1:
-        yield heat_panel(tables[:MOST_MODELS], look)
-    yield from (sweep_panel(sweep, styles(tables)) for sweep in sweeps(tables)[:most])
+        yield heat_panel(tables[:MOST_MODELS])
+    yield from (sweep_panel(sweep, look) for sweep in sweeps(tables)[:most])
     yield from (model_panel(table, plan, look) for table in tables[:most])
 
 
-def _ranking(axes: Any, cells: list[Cell], look: Styles) -> None:
+def _ranking(axes: Axes, cells: list[Cell], look: Styles) -> None:
     for y, cell in enumerate(cells):
         if cell.efficiency and math.isfinite(cell.efficiency):
             value, error = _efficiencies([cell])
-            axes.errorbar(value, [y], xerr=error, ms=4, capsize=3, **look[cell.technique])
+            _, colour, marker = look[cell.technique]
+            axes.errorbar(value, [y], xerr=error, ms=4, capsize=3, color=colour, marker=marker)
         else:
             words = "exact" if cell.rmse == 0 else "crude's error is unknown"
             axes.text(0.98, y, words, ha="right", va="center", transform=axes.get_yaxis_transform())
     axes.axvline(1, color="0.6", lw=0.8, zorder=0)
     axes.set_yticks(range(len(cells)), [f"{plain(c.technique)}  #{c.rank}" for c in cells])
     axes.set(xscale="log", xlabel="efficiency against crude, with 95% interval")
-    low, high = axes.get_xlim()
+    low, high = axes.get_xlim()  # at least a decade on each side of 1
     axes.set(xlim=(min(low, 0.09), max(high, 11)), ylim=(max(len(cells), 1) - 0.5, -0.5))
     axes.grid(color="0.92")
 
 
-def _convergence(axes: Any, cells: list[Cell], look: Styles, norm: float, cost: str) -> None:
-    lines = {}
-    for cell in (cell for cell in cells if cell.detail.seconds and cell.lp_error):
-        detail, style = cell.detail, look[cell.technique]
+def _convergence(axes: Axes, cells: list[Cell], look: Styles) -> dict[str, ErrorbarContainer]:
+    """The fit is of error against size, drawn at each size's own cost. A fixed cost bends it."""
+    curves = {}
+    for cell in filter(has_curve, cells):
+        detail = cell.detail
         x, y = np.array(detail.seconds), np.array(detail.errors)
-        error = (y - detail.errors_low, detail.errors_high - y)
-        rate = "" if cell.rate is None else f" (rate {cell.rate:.2f})"
-        lines[plain(cell.technique) + rate] = axes.errorbar(x, y, error, ms=3.5, ls="", **style)
-        if cell.rate is not None and detail.run_cost:
-            fitted = cell.lp_error * (x / detail.run_cost) ** -cell.rate
-            axes.plot(x, fitted, lw=1, color=style["color"])
-    error_name = "root mean square error" if norm == 2 else f"L{norm:g} error"
-    axes.set(
-        xlabel=f"{_COSTS[cost]} for one run (lines: fitted rate, fixed cost aside)",
-        ylabel=error_name,
-    )
-    if lines:
+        error = np.array([y - detail.errors_low, detail.errors_high - y])
+        costs, errors = np.reshape(detail.fitted, (-1, 2)).T
+        style = look[cell.technique]
+        curves[plain(curve_label(cell))] = _curve(axes, x, y, error, style, line=(costs, errors))
+    if curves:
         axes.set(xscale="log", yscale="log")
         axes.grid(color="0.92")
-        _legend(axes, lines)
     else:
         axes.text(0.5, 0.5, "no error to plot", ha="center", transform=axes.transAxes)
+    return curves
 
 
-def _efficiencies(cells: Sequence[Cell]) -> tuple[Any, Any]:
+def _curve(
+    axes: Axes, x: Array, y: Array, error: Array, style: Style, line: tuple[Array, Array]
+) -> ErrorbarContainer:
+    points = axes.errorbar(x, y, error, ms=4, ls="", color=style.colour, marker=style.marker)
+    parts: list[Artist] = [*points.get_children(), *axes.plot(*line, lw=1.1, color=style.colour)]
+    for part in parts:
+        part.set_label(f"_{CURVE}{style.number}")  # an underscore keeps it out of legends
+    return points
+
+
+def _efficiencies(cells: Sequence[Cell]) -> tuple[Array, Array]:
+    """And the lengths of their intervals, below and above."""
     value, low, high = np.array(
         [(cell.efficiency, cell.efficiency_low, cell.efficiency_high) for cell in cells], float
     ).T
-    return value, (value - low, high - value)
+    return value, np.array([value - low, high - value])
 
 
-def _legend(axes: Any, lines: dict[str, Any]) -> None:
-    axes.legend(lines.values(), lines, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-
-
-def plain(text: str) -> str:
-    """Short enough for a label, and never read as mathematics."""
-    return printable(text if len(text) <= 60 else f"{text[:28]}...{text[-28:]}").replace("$", r"\$")
+def _legend(axes: Axes, curves: dict[str, ErrorbarContainer]) -> None:
+    axes.legend(curves.values(), curves, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from vrbench.judge.cells import Cell, Table
 from vrbench.report import numbers
+from vrbench.report.wording import Row
 
 TITLE = "Summary across models"
 HEADERS = ("technique", "applied", "won", "hurt", "untrusted", "median efficiency")
@@ -23,13 +24,11 @@ class Standing:
     untrusted: list[str]
     median_efficiency: float | None
 
-    def row(self) -> tuple[str, ...]:
-        counts = (str(len(each)) for each in (self.applied, self.won, self.hurt, self.untrusted))
-        return (
-            self.technique,
-            *counts,
-            numbers.figure(self.median_efficiency).replace("inf", "exact"),
-        )
+    def row(self) -> Row:
+        counts = [len(each) for each in (self.applied, self.won, self.hurt, self.untrusted)]
+        median = numbers.figure(self.median_efficiency).replace("inf", "exact")
+        texts = self.technique, *map(str, counts), median
+        return Row(self.technique, texts, (None, *counts, self.median_efficiency))
 
     def places(self) -> str:
         parts = [

@@ -14,10 +14,13 @@ from vrbench.report.sections import Section, sections
 WIDTH = 100
 
 
-def render(plan: Plan, tables: Sequence[Table]) -> str:
-    parts = [paragraph(wording.caption(plan.settings, tables))]
-    parts += map(_section, sections(plan, tables))
-    return "\n\n".join(parts) + "\n"
+def render(plan: Plan, tables: Sequence[Table], is_brief: bool = False) -> str:
+    """If brief, a long table's duller rows are folded into a line or two."""
+    found = sections(plan, tables, is_brief)
+    caption = wording.caption(plan.settings, tables)
+    if any(section.folded for section in found):
+        caption += f" {wording.HOW_TO_UNFOLD}"
+    return "\n\n".join([paragraph(caption), *map(_section, found)]) + "\n"
 
 
 def grid(
@@ -68,6 +71,7 @@ def printable(text: str) -> str:
 def _section(section: Section) -> str:
     is_model = section.headers[0] == "rank"  # its long columns: technique, efficiency, estimate
     yielding = ((1, 28), (5, 16), (3, 20), (1, 8)) if is_model else ((0, 8),)
-    lines = [paragraph(section.heading, rest="  "), grid(section.headers, section.rows, yielding)]
+    lines = [paragraph(section.heading, rest="  "), grid(section.headers, section.texts, yielding)]
+    lines += [paragraph(line, rest="  ") for line in section.folded]
     lines += [paragraph(note, "* ", "  ") for note in section.notes]
     return "\n".join([*lines, paragraph(section.closing)])

@@ -13,7 +13,7 @@ from vrbench.errors import EstimationError, ModelWarning, UsageError, suggest
 from vrbench.estimation.target import Target
 from vrbench.estimation.watching import watching
 from vrbench.interface.capabilities import declares
-from vrbench.judge.verdicts import describe_missing
+from vrbench.judge.rows import describe_missing
 from vrbench.measure.backends import open_backend
 from vrbench.measure.orders import Thrift
 from vrbench.measure.schedule import Schedule, Stopwatch

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vrbench.estimation.evidence import FEWEST_OBSERVATIONS, MOST_SKEW
+from vrbench.estimation.evidence import FEWEST_OBSERVATIONS, MOST_SKEW, TOO_SKEWED
 from vrbench.estimation.tails import tail_among
 from vrbench.estimation.target import Target
 from vrbench.judge.means import Mean
@@ -36,9 +36,10 @@ def of_scenario(responses: Array, target: Target) -> Interval:
 
 def of_difference(first: Array, second: Array, target: Target) -> Interval:
     """Two scenarios that have nearly always agreed may differ by their whole range next time."""
-    is_sparse = _departures(first, second) < _FEWEST_DEPARTURES
-    rarest = -math.log((1 - target.confidence) / 2) / len(first)
-    return _interval(second - first, target, rare=_range(first, second) * rarest * is_sparse)
+    rare = 0.0
+    if _departures(first, second) < _FEWEST_DEPARTURES:
+        rare = _range(first, second) * target.unseen_chance(len(first))
+    return _interval(second - first, target, rare)
 
 
 def unseen_variance(first: Array, second: Array) -> float:
@@ -55,7 +56,7 @@ def _interval(values: Array, target: Target, rare: float) -> Interval:
     elif not rare and np.ptp(values) <= _ROUNDING * np.abs(values).max():
         doubt = f"every replication gave {mean.value:.6g}, which says nothing of rarer outcomes"
     elif not rare and abs(mean.skew) > MOST_SKEW:
-        doubt = "a few rare outcomes carry the estimate, so no interval holds"
+        doubt = TOO_SKEWED
     elif not rare and tail_among(values, values, len(values), mean.value).is_heavy:
         doubt = "the tail is so heavy that the variance may be infinite, and then no interval holds"
     if doubt:

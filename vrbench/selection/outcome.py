@@ -10,6 +10,7 @@ from vrbench.estimation.answer import interval
 from vrbench.report import numbers
 from vrbench.report.data import FORMAT, strict
 from vrbench.report.text import grid, paragraph
+from vrbench.store.files import write_whole
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -66,17 +67,14 @@ class Scenarios:
             return f"{self!r}\n"
         if format == "json":
             return json.dumps({"format": FORMAT, **self.as_dict()}, indent=2) + "\n"
-        from vrbench.report.plots import save
+        from vrbench.report.figures import save
 
         return save(self.plot(), format)
 
     def write(self, path: str | Path, format: str | None = None) -> None:
         """In the format that the file's ending stands for, unless one is given."""
         document = self.render(choose_format(format, path))
-        try:
-            Path(path).write_bytes(document if isinstance(document, bytes) else document.encode())
-        except OSError as error:
-            raise UsageError(f"cannot write {path}: {error.strerror}") from error
+        write_whole(Path(path), document if isinstance(document, bytes) else document.encode())
 
     def __repr__(self) -> str:
         level = f"{100 * self.confidence:g}%"

@@ -1,10 +1,9 @@
 """A picture of some scenarios."""
 
-from typing import Any
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure, SubFigure
 
-from matplotlib.figure import Figure
-
-from vrbench.report.plots import Panel, compose, plain
+from vrbench.report.figures import Panel, compose, plain
 from vrbench.selection.outcome import Scenarios
 
 _USUAL, _BEST, _DROPPED = "tab:blue", "tab:green", "0.55"
@@ -13,7 +12,7 @@ _USUAL, _BEST, _DROPPED = "tab:blue", "tab:green", "0.55"
 def draw(outcome: Scenarios) -> Figure:
     rows, level = outcome.scenarios, f"{100 * outcome.confidence:g}%"
 
-    def panel(figure: Any) -> None:
+    def panel(figure: SubFigure) -> None:
         left, right = figure.subplots(1, 2, sharey=True)
         for y, each in enumerate(rows):
             colour = (
@@ -34,7 +33,7 @@ def draw(outcome: Scenarios) -> Figure:
 
 
 def _mark(
-    axes: Any, y: int, value: float, low: float | None, high: float | None, colour: str
+    axes: Axes, y: int, value: float, low: float | None, high: float | None, colour: str
 ) -> None:
     errors = None if low is None or high is None else [[value - low], [high - value]]
     axes.errorbar([value], [y], xerr=errors, fmt="o", ms=4, capsize=3, color=colour)

@@ -35,13 +35,15 @@ class WorkerSampler:
         self._numbers = 0
 
     def extend(self, scenarios: list[int], count: int) -> bool:
-        while (before := len(self.responses[scenarios[0]])) < count:
+        made = len(self.responses[scenarios[0]])
+        while made < count:
             self._stage(scenarios, count)
-            if len(self.responses[scenarios[0]]) == before:
+            before, made = made, len(self.responses[scenarios[0]])
+            if made == before:
                 break
-        if not before:
+        if not made:
             raise EstimationError("no replication of every scenario was finished within the limits")
-        return before >= count
+        return made >= count
 
     def _stage(self, scenarios: list[int], count: int) -> None:
         """What only some of them finished in time is left out."""

@@ -40,7 +40,8 @@ class Journal:
             path.parent.mkdir(parents=True, exist_ok=True)
         journal = cls(path, "xb")
         try:
-            journal.append(plan)
+            with _writing(path, " Choose another folder with --store."):
+                journal._write(encode(plan))
         except UsageError:
             journal.discard()
             raise
@@ -74,7 +75,8 @@ class Journal:
         return journal, records
 
     def append(self, record: Line) -> None:
-        with _writing(self.path, " What was measured is kept: `vrbench resume` finishes the run."):
+        advice = f" What was measured is kept: `vrbench resume {self.path}` finishes the run."
+        with _writing(self.path, advice):
             self._write(encode(record))
 
     def close(self) -> None:
@@ -144,7 +146,8 @@ def _parse(data: bytes, path: Path, kind: str) -> tuple[list[Line], bytes]:
     """The records, and the whole lines that hold them. Only the last line may be torn."""
     if encoding := _BYTE_ORDER_MARKS.get(data[:2]):
         data = data.decode(encoding, errors="replace").encode()
-    if not (head := _HEAD.match(data.lstrip())):
+    head = _HEAD.match(data.lstrip())
+    if not head:
         raise UsageError(f"{path} is not a stored vrbench run{'' if data else ': it is empty'}")
     if head[1].decode() != kind:
         raise UsageError(f"{path} is a stored {head[1].decode()}, and this needs a stored {kind}")

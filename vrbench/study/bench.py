@@ -50,18 +50,17 @@ class Bench:
         except UsageError as error:
             raise pytest.fail.Exception(f"error: {error}", pytrace=False) from None
         if show:
-            self._report(repr(results))
+            self._report(results.render().rstrip())
         expected = {
             (cell.model, cell.technique): verdict
             for key, verdict in (expect or {}).items()
             for cell in _cells(results, key)
         }
-        problems = [
-            _surprise(cell, wanted)
-            for cell in results
-            if (wanted := expected.get((cell.model, cell.technique))) != cell.verdict
-            and (wanted or cell.failed)
-        ]
+        problems = []
+        for cell in results:
+            wanted = expected.get((cell.model, cell.technique))
+            if wanted != cell.verdict and (wanted or cell.failed):
+                problems.append(_surprise(cell, wanted))
         if problems:
             raise AssertionError("\n".join(problems))
         return results
@@ -85,7 +84,8 @@ def _cells(results: Results, key: Any) -> list[Cell]:
     if isinstance(key, tuple):
         return [results[key]]
     models = dict.fromkeys(cell.model for cell in results)
-    if not (found := [results[model, key] for model in models if (model, key) in results]):
+    found = [results[model, key] for model in models if (model, key) in results]
+    if not found:
         raise KeyError(f"expect names {key!r}, which did not run")
     return found
 

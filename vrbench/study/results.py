@@ -3,19 +3,23 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 from vrbench.errors import UsageError, suggest
 from vrbench.interface.models import changed, configure, declaration, is_model
 from vrbench.interface.parameters import label, literal, show
-from vrbench.judge.cells import FIELDS, Cell, Table
+from vrbench.judge.cells import FIELDS, Cell, Table, is_complete
 from vrbench.judge.verdicts import judge
 from vrbench.names import parse, split
 from vrbench.plan.settings import make_settings
 from vrbench.records import Run
 from vrbench.registry.plugins import Registry, installed
+from vrbench.report import text
 from vrbench.report.formats import FORMATS, renderer
 from vrbench.store import files
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Results:
@@ -43,8 +47,7 @@ class Results:
     @property
     def complete(self) -> bool:
         """False for a run that was interrupted."""
-        tables = self._tables
-        return len(tables) == len(self._run.plan.models) and all(t.complete for t in tables)
+        return is_complete(self._run.plan, self._tables)
 
     @property
     def failures(self) -> list[Cell]:
@@ -75,7 +78,7 @@ class Results:
         return type(self)(Run(plan, self._run.records), self._registry)
 
     def render(self, format: str = "table") -> Any:
-        """A report: text, or bytes for a picture."""
+        """A report of every cell: text, or bytes for a picture."""
         if choose_format(format, None, self._registry) in FORMATS:
             return renderer(format)(self._run.plan, self._tables)
         return _plugin_formats(self._registry)[format](self)
@@ -86,12 +89,12 @@ class Results:
         data = report.encode(errors="replace") if isinstance(report, str) else report
         files.write_whole(Path(path), data)
 
-    def plot(self, model: Any = None) -> Any:
+    def plot(self, model: Any = None) -> "Figure":
         """One model's ranking and error curves, as a Matplotlib figure to restyle or save."""
-        from vrbench.report import plots
+        from vrbench.report import colours, figures, plots
 
-        table = self._table(model)
-        return plots.compose([plots.model_panel(table, self._run.plan, plots.styles(self._tables))])
+        look = colours.styles(self._tables)
+        return figures.compose([plots.model_panel(self._table(model), self._run.plan, look)])
 
     def to_pandas(self) -> Any:
         """A data frame with one row for each cell."""
@@ -121,7 +124,7 @@ class Results:
         return len(self.cells)
 
     def __repr__(self) -> str:
-        return str(self.render()).rstrip()
+        return text.render(self._run.plan, self._tables, is_brief=True).rstrip()
 
     def _repr_html_(self) -> str:
         from vrbench.report.html import render_tables
@@ -143,8 +146,8 @@ def choose_format(name: str | None, path: str | Path | None, registry: Registry 
     if name is None:
         by_ending = (key for key, (*_, endings) in FORMATS.items() if ending in endings)
         name = next(by_ending, ending[1:] or "table")
-    if name not in FORMATS and name not in (extra := _plugin_formats(registry)):
-        known = [*FORMATS, *extra]
+    if name not in FORMATS and name not in _plugin_formats(registry):
+        known = [*FORMATS, *_plugin_formats(registry)]
         raise UsageError(f"no format named {name!r}.{suggest(name, known)} Use {', '.join(known)}.")
     return name
 
@@ -161,8 +164,9 @@ def _match(kind: str, key: Any, known: Mapping[str, Any]) -> str:
     name = str(getattr(key, "name", key))
     if name in known:
         return name
-    for same in (_spelling, lambda text: text if text == name else text.partition("[")[0]):
-        if len(found := [each for each in known if same(each) == same(name)]) == 1:
+    for same in (_spelling, lambda each: each if each == name else each.partition("[")[0]):
+        found = [each for each in known if same(each) == same(name)]
+        if len(found) == 1:
             return found[0]
     raise KeyError(f"no {kind} {name!r} in these results.{suggest(name, known)}")
 

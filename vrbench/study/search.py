@@ -14,7 +14,7 @@ from vrbench.interface.techniques import Technique
 from vrbench.measure.backends import Backend, open_backend
 from vrbench.measure.seeds import generator
 from vrbench.plan.crossing import Crossing, choose_models, choose_techniques, cross_chosen, listed
-from vrbench.plan.settings import positive
+from vrbench.plan.settings import checked_budget
 from vrbench.plan.stacks import Parts, neighbours
 from vrbench.records import BASELINE, Settings
 from vrbench.registry.lookup import Named
@@ -32,7 +32,7 @@ _STAGE_PENALTY = math.log(1.2)  # a stage must gain this much, or chance would p
 # Five runs know a variance to a factor of 2, which is enough to drop most stacks. Those that come
 # near the best get more. Where runs are cheap, each step takes its share of the budget instead.
 _FIRST_RUNS, _FIRST_SHARE = 5, 0.003
-_CLOSE = math.log(5.0)
+_CLOSE = math.log(5.0)  # in work; five runs can be that far out
 _CONTENDER_RUNS, _CONTENDER_SHARE = 14, 0.012
 _LAST_CONTENDERS, _MOST_RUNS = 7, 200
 
@@ -84,7 +84,7 @@ class Searcher:
                 "a search for combinations cannot keep to a cap on evaluations; leave one out"
             )
         if self.budget is not None:
-            positive("search budget", self.budget)
+            checked_budget("search budget", self.budget)
 
     def _finalists(
         self,
@@ -118,7 +118,8 @@ class Search:
         parts = Parts.of(working, self._model)
         self._try_rewrites_under_a_design(parts)
         while self._trials.seconds < _CLIMBING_SHARE * self._budget:
-            if not (untried := self._next_neighbours(parts)):
+            untried = self._next_neighbours(parts)
+            if not untried:
                 break
             self._try(untried)
         self._tell_apart(self._ranking()[:_LAST_CONTENDERS])
@@ -161,7 +162,8 @@ class Search:
     def _next_neighbours(self, parts: Parts) -> list[Technique]:
         for leader in self._leaders():
             near = {each.name: each for each in neighbours(leader, parts, self._model)}
-            if untried := [each for name, each in near.items() if name not in self._tried]:
+            untried = [each for name, each in near.items() if name not in self._tried]
+            if untried:
                 self._turns.append(leader.name)
                 return untried[:_AT_ONCE]
         return []

@@ -102,7 +102,8 @@ class Session:
                 yield self._budgeted(each)
 
     def _budgeted(self, facts: Facts) -> Facts:
-        if self.original and (then := self.original.facts.get(facts.model)):
+        then = self.original.facts.get(facts.model) if self.original else None
+        if then:
             kept = ("cost", "budget", "evaluation_seconds", "approximation_costs")
             return replace(facts, **{key: getattr(then, key) for key in kept})
         plan = self._plans[facts.model]

@@ -74,8 +74,8 @@ class Trials:
         (pilots,) = self._schedule(techniques).apart("pilot", {0: dict.fromkeys(names, ())})
         slices, entered = self._charge(pilots), []
         for technique in techniques:
-            if pilot := slices.get(technique.name):
-                trial = self._timed(technique, pilot)
+            if technique.name in slices:
+                trial = self._timed(technique, slices[technique.name])
                 if not any(map(trial.is_twin_of, self.alive.values())):
                     self.alive[technique.name] = trial
                     entered.append(trial)
@@ -87,7 +87,8 @@ class Trials:
         rounds = {}
         for slot in range(slots):
             shares = {trial: (runs + slot) // slots for trial, runs in wanted.items()}
-            if counts := {t.technique.name: ((t.n, runs),) for t, runs in shares.items() if runs}:
+            counts = {t.technique.name: ((t.n, runs),) for t, runs in shares.items() if runs}
+            if counts:
                 rounds[self._rounds + slot] = counts
         self._rounds += slots
         for round_ in self._schedule(trial.technique for trial in wanted).apart("main", rounds):

@@ -38,7 +38,8 @@ class BetaPoisson:
     def controlled(self, u: vb.Array) -> tuple[vb.Array, vb.Array]:
         y = self._poisson(u)
         x = np.exp(_evaluate(self._log_quantiles, y, vb.normal_quantile(u[:, 1])))
-        if (beyond := np.isnan(x)).any():
+        beyond = np.isnan(x)
+        if beyond.any():
             x[beyond] = special.betaincinv(y[beyond], y[beyond] ** 2 + 1, u[beyond, 1])
         return x, y[:, None]
 

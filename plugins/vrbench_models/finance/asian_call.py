@@ -51,11 +51,15 @@ class AsianCall(PathOption):
         forward = self.spot * np.exp(self.rate * self.brownian_times).mean()
         smooth: vb.Sampled = vb.derive(
             dim=max(self.fixings - 1, 1),
-            response=lambda u: self._preintegrated(np.exp(r := self._residuals(u), out=r)),
+            response=self._preintegrated_response,
             controlled=self._preintegrated_controlled,
             control_means=np.array([forward, self._drift.mean()]),
         )
         return smooth
+
+    def _preintegrated_response(self, u: vb.Array) -> vb.Array:
+        residuals = self._residuals(u)
+        return self._preintegrated(np.exp(residuals, out=residuals))
 
     def _residuals(self, u: vb.Array) -> vb.Array:
         """The r_j in log(S_j / spot) = r_j + a_j Z, where Z is the first principal component."""

@@ -70,7 +70,8 @@ class OptionBook:
 
     def known_shortfall(self, p: float) -> vb.Reference | None:
         losses, masses = self._law
-        if (quantile := self.known_quantile(p)) is None:
+        quantile = self.known_quantile(p)
+        if quantile is None:
             return None
         excess = float(masses @ np.maximum(losses - quantile.value, 0))
         return self._reference(p, quantile.value + excess / (1 - p))

@@ -32,7 +32,8 @@ def reward_ratio(rates: csr_array, start: int, rewards: vb.Array) -> vb.Referenc
     exits = rates.sum(axis=1)
     jumps = sparse.csr_array(sparse.diags_array(1 / np.where(exits > 0, exits, 1)) @ rates)
     solve = _refined_totals if _is_narrow(rates) else _summed_totals
-    if (totals := solve(jumps, start, rewards)) is None:
+    totals = solve(jumps, start, rewards)
+    if totals is None:
         return None
     return vb.Reference(float(totals[0] / totals[1]))
 

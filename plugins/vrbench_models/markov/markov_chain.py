@@ -53,7 +53,8 @@ class MarkovChain(Stopped):
         offer = f"The labels are: {', '.join(labels)}."
         if bool(self.reach) == bool(self.leave):
             raise ValueError(f"give one of reach=LABEL and leave=LABEL. {offer}")
-        if (name := self.reach or self.leave) not in labels:
+        name = self.reach or self.leave
+        if name not in labels:
             close = get_close_matches(name, labels, n=1) or get_close_matches(name.lower(), labels)
             hint = f" Did you mean {close[0]!r}?" if close else ""
             raise ValueError(f"there is no label {name!r}.{hint} {offer}")
@@ -63,7 +64,8 @@ class MarkovChain(Stopped):
         if self.start is not None:
             check_range(self, "start", 0, size - 1, whole=True)
             return int(self.start)
-        if len(initial := set(labels.get("init", []))) != 1:
+        initial = set(labels.get("init", []))
+        if len(initial) != 1:
             raise ValueError(
                 f"{len(initial)} states have the label 'init'; choose one with start=NUMBER"
             )

@@ -27,7 +27,8 @@ def markovian(network: Network, means: vb.Array, deadline: float | None) -> floa
 
     The set of finished activities is then a Markov chain (Kulkarni and Adlakha).
     """
-    if not (moves := _moves(network, means.tolist())):
+    moves = _moves(network, means.tolist())
+    if not moves:
         return None
     sources, targets, activities = np.array(moves).T
     rates, states = 1 / means[activities], targets.max() + 1

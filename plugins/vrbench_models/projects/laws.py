@@ -7,8 +7,10 @@ survival function, so that long durations come from uniforms near 0, where float
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
+from scipy import special
 
 import vrbench as vb
 
@@ -78,6 +80,47 @@ def _pert_survival(x: vb.Array) -> vb.Array:
 def _pert_excess(gaps: vb.Array, scales: vb.Array) -> vb.Array:
     z = np.clip(1.5 - gaps, 0, 1)
     return scales @ (np.square(z * z) * (2.5 + z * (z - 3)) + np.maximum(0.5 - gaps, 0))
+
+
+@dataclass(frozen=True)
+class _ReversedBeta:
+    """top - width B, where B is beta(a, b)."""
+
+    top: float
+    width: float
+    a: float
+    b: float
+
+    def draw(self, u: vb.Array) -> vb.Array:
+        shares = _beta_inverse(self.a, self.b).from_uniforms(u.reshape(-1, 1))
+        return self.top - self.width * shares.reshape(u.shape)
+
+    def survival(self, x: vb.Array) -> vb.Array:
+        return np.asarray(special.betainc(self.a, self.b, ((self.top - x) / self.width).clip(0, 1)))
+
+    def excess(self, gaps: vb.Array, scales: vb.Array) -> vb.Array:
+        """E (c - B)+ = c I(a, b) - E B I(a + 1, b), with the incomplete beta function I at c."""
+        c, mean = (self.top - gaps) / self.width, self.a / (self.a + self.b)
+        below = mean * special.betainc(self.a + 1, self.b, c.clip(0, 1))
+        return np.asarray(scales @ (self.width * (c * self.survival(gaps) - below)))
+
+
+@cache
+def _beta_inverse(a: float, b: float) -> vb.Marginals:
+    from scipy import stats
+
+    return vb.Marginals([stats.beta(a, b)])
+
+
+def pert(least: float, likeliest: float, greatest: float) -> tuple[float, Law]:
+    """The mean of the PERT beta with those three points, and the law of a duration over that."""
+    mean, width = (least + 4 * likeliest + greatest) / 6, greatest - least
+    if not width:
+        return likeliest, FIXED
+    shapes = 1 + 4 * (greatest - likeliest) / width, 1 + 4 * (likeliest - least) / width
+    beta = _ReversedBeta(greatest / mean, width / mean, *shapes)
+    deviation = beta.width * math.sqrt(beta.a * beta.b / (36 * 7))  # the shapes add up to 6
+    return mean, Integrable(beta.draw, 1.0, deviation, beta.survival, beta.excess, 1)
 
 
 EXPONENTIAL = Integrable(_exponential_draw, 1.0, 1.0, _exponential_survival, _exponential_excess, 5)

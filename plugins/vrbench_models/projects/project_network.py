@@ -9,9 +9,9 @@ import numpy as np
 
 import vrbench as vb
 from vrbench_models.projects.exact import critical_path, markovian
-from vrbench_models.projects.files.activity import Activity
+from vrbench_models.projects.files.activity import Activities, EstimatedActivity
 from vrbench_models.projects.files.formats import read_project
-from vrbench_models.projects.laws import EXPONENTIAL, FIXED, PERT
+from vrbench_models.projects.laws import EXPONENTIAL, FIXED, PERT, Law, pert
 from vrbench_models.projects.network import Network
 from vrbench_models.projects.schedule import Project, Schedule
 
@@ -25,14 +25,15 @@ class ProjectNetwork(Project):
 
     `file` is a PSPLIB `.sm` or Patterson `.rcp` instance, or a CSV of activity, predecessors and
     duration. Resources are ignored. Durations are independent, with the file's as their means:
-    `exponential`, `pert` (the PERT beta from half to one and a half times the mean) or `fixed`.
-    Path controls and a cut to condition out are found from the graph.
+    `exponential`, `fixed` or `pert`. That is the PERT beta on the file's three-point estimates, or
+    else from half to one and a half times the mean. Path controls and a cut to condition out are
+    found from the graph.
     """
 
     file: str | Path
     durations: str = "exponential"
     deadline: float | None = None
-    _activities: list[Activity] = field(init=False, repr=False, compare=False)
+    _activities: Activities = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -45,15 +46,26 @@ class ProjectNetwork(Project):
         return Network([each.before for each in self._activities])
 
     @cached_property
+    def _laws(self) -> list[tuple[float, Law]]:
+        """Each activity's mean duration, and its law about that."""
+        law = _LAWS[self.durations]
+        return [
+            pert(*each.points)
+            if law is PERT and isinstance(each, EstimatedActivity)
+            else (each.duration, law)
+            for each in self._activities
+        ]
+
+    @cached_property
     def _nominal(self) -> vb.Array:
-        return np.array([each.duration for each in self._activities], float)
+        return np.array([mean for mean, _ in self._laws], float)
 
     @cached_property
     def _schedule(self) -> Schedule:
-        network, nominal, law = self._network, self._nominal, _LAWS[self.durations]
-        if law is FIXED:  # nothing varies, so the project is one activity
-            network, nominal = Network([[]]), np.array([float(critical_path(network, nominal))])
-        return Schedule(network, nominal, [law] * len(nominal), self.deadline)
+        if self.durations == "fixed":  # nothing varies, so the project is one activity
+            length = float(critical_path(self._network, self._nominal))
+            return Schedule(Network([[]]), np.array([length]), [FIXED], self.deadline)
+        return Schedule(self._network, self._nominal, [law for _, law in self._laws], self.deadline)
 
     def truth(self) -> float | None:
         """Known for fixed durations, for exponential ones in a narrow network, and at extremes."""
@@ -65,6 +77,17 @@ class ProjectNetwork(Project):
             return length  # a single path
         if self.durations == "exponential":
             return markovian(self._network, self._nominal, deadline)
-        if deadline is not None and abs(deadline - length) >= length / 2:
-            return float(length > deadline)
-        return None
+        return None if deadline is None else self._certainly_late(deadline)
+
+    def _certainly_late(self, deadline: float) -> float | None:
+        """1 or 0, if the deadline lies outside what PERT durations can give."""
+        ranges = [
+            (each.points.least, each.points.greatest)
+            if isinstance(each, EstimatedActivity)
+            else (0.5 * each.duration, 1.5 * each.duration)
+            for each in self._activities
+        ]
+        soonest, latest = (critical_path(self._network, ends) for ends in np.array(ranges).T)
+        if deadline >= latest:
+            return 0.0
+        return 1.0 if deadline < soonest else None

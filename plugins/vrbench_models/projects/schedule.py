@@ -22,7 +22,7 @@ class Schedule:
     """The completion time T of a network or, given a `deadline`, whether T is beyond it.
 
     Activity j lasts `nominal[j]` times a draw from `laws[j]`, and takes a uniform unless that is
-    0. The activities of `cut` take none: they are integrated out. They have one `Integrable` law,
+    0. The activities of `cut` take none: they are integrated out. Their laws are `Integrable`,
     and no two share a path, so T = max(T0, max_j c_j + X_j), where T0 is the completion time and
     c_j the longest path through j, both with the cut taking no time.
     """
@@ -51,10 +51,10 @@ class Schedule:
 
     def best_cut(self) -> list[int]:
         """As many of the most influential activities as can be integrated out together."""
-        if not isinstance(law := self.laws[0], Integrable):
-            return []
-        cut = self.network.cut(self._ranking)
-        return cut[: law.widest] if self.deadline is None else cut
+        cut = self.network.cut(j for j in self._ranking if isinstance(self.laws[j], Integrable))
+        if not cut or self.deadline is not None:
+            return cut
+        return cut[: cast(Integrable, self.laws[cut[0]]).widest]
 
     @cached_property
     def _ranking(self) -> list[int]:
@@ -89,8 +89,10 @@ class Schedule:
 
     @cached_property
     def _groups(self) -> dict[Law, Indices]:
-        laws = [self.laws[j] for j in self._sampled]
-        return {law: np.flatnonzero([each is law for each in laws]) for law in set(laws)}
+        groups: dict[Law, list[int]] = {}
+        for row, j in enumerate(self._sampled):
+            groups.setdefault(self.laws[j], []).append(row)
+        return {law: np.array(rows, np.intp) for law, rows in groups.items()}
 
     @cached_property
     def _way_back(self) -> tuple[Indices, Sweep]:
@@ -116,10 +118,15 @@ class Schedule:
             return longest if self.deadline is None else (longest > self.deadline).astype(float)
         cut, backward = self._way_back
         through = heads[cut] + longest_paths(backward, self._scales, self._rows, draws)[0][cut]
-        law, scales = cast(Integrable, self.laws[cut[0]]), self.nominal[cut]
-        if self.deadline is None:
-            return longest + law.excess(np.maximum(longest - through, 0) / scales[:, None], scales)
-        late = law.survival((self.deadline - through) / scales[:, None])
+        laws, scales = [cast(Integrable, self.laws[j]) for j in cut], self.nominal[cut]
+        if self.deadline is None:  # several are in the cut only if they share a law
+            gaps = np.maximum(longest - through, 0) / scales[:, None]
+            return longest + laws[0].excess(gaps, scales)
+        room = (self.deadline - through) / scales[:, None]
+        if all(law is laws[0] for law in laws):
+            late = laws[0].survival(room)
+        else:
+            late = np.array([law.survival(row) for law, row in zip(laws, room, strict=True)])
         return _union((longest > self.deadline).astype(float), late)
 
 

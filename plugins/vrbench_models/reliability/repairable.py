@@ -49,7 +49,8 @@ class Repairable(Stopped):
         check_range(self, "rate", 1e-15, 1)
         check_range(self, "spread", 1e-3, 1e3)
         check_range(self, "mission", 0, 1e9)
-        if (size := math.prod(self.units + k + 1 for k in range(self.types))) > _MOST_STATES:
+        size = math.prod(self.units + k + 1 for k in range(self.types))
+        if size > _MOST_STATES:
             raise ValueError(
                 f"types={self.types} and units={self.units} make {size:,} states; "
                 f"the limit is {_MOST_STATES:,}"

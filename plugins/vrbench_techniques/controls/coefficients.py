@@ -117,7 +117,8 @@ def _share(sample: Folds, weights: vb.Array, rows: vb.Array) -> float:
     """How much of a correction these rows support: its slope, shrunk by its uncertainty."""
     deviations = sample.deviations(rows)
     y, correction = deviations[:, 0], -deviations[:, 1:] @ weights[1:]
-    if not (both := float(y @ correction)) > 0:
+    both = float(y @ correction)
+    if not both > 0:
         return 0.0
     slope = both / float(correction @ correction)
     unexplained = float(y @ y) / (slope * both) - 1

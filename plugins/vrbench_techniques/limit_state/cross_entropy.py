@@ -6,13 +6,17 @@ import numpy as np
 
 import vrbench as vb
 from vrbench_techniques.limit_state.mixture import Mixture
-from vrbench_techniques.limit_state.regions import effort
+from vrbench_techniques.limit_state.search import effort
 from vrbench_techniques.limit_state.space import confined, dot, is_costly, length
 
 _KEPT = 0.6  # of each first share, so that a small pilot cannot starve a region
 _NARROWEST = 0.8  # at a scale of 0.71, the weights can have infinite variance
 _FRUGAL = 1 / 8  # of the pilot, for a costly margin
 _GROWTH = (1, 2, 4, 4)  # of the pilot, while its weights stay too uneven to fit by
+_PILOT, _PILOT_PER_INPUT = 512, 16  # points; a mean in more dimensions needs more
+_ENOUGH, _ENOUGH_PER_INPUT = 20, 3  # effective points among them, for the fit to stand
+_PRIOR_POINTS = 2  # for each component: the old shares count as this many
+_MEAN_PRIOR_POINTS = 4  # likewise for a component's old mean and spread
 
 
 @vb.rewrite(
@@ -44,28 +48,40 @@ def fitted_mixture(
     model: vb.LimitState, n: int, rng: np.random.Generator, defensive: float
 ) -> Mixture | None:
     """None if the search finds no failure."""
-    if not (first := Mixture.find(model, n, rng, defensive)):
+    first = Mixture.find(model, n, rng, defensive)
+    if first is None:
         return None
     mixture, margin = first, confined(model, first.reach)
-    least = np.where(first.scales > 1, first.scales, _NARROWEST)  # what is wide for safety stays so
+    least_scales = np.where(first.scales > 1, first.scales, _NARROWEST)  # wide for safety stays so
+    least_shares = _KEPT * first.shares
+    least_shares[-1] = max(least_shares[-1], defensive)
+    scale = _FRUGAL if is_costly(model) else effort(n)
     for growth in _GROWTH:
-        size = int((512 + 16 * model.dim) * growth * (_FRUGAL if is_costly(model) else effort(n)))
+        size = int((_PILOT + _PILOT_PER_INPUT * model.dim) * growth * scale)
         z = mixture.points(vb.uniforms(rng, size, model.dim + 1))
-        if not len(z := z[margin(z) <= 0]):
+        failing = z[margin(z) <= 0]
+        if not len(failing):
             continue
-        ratios = mixture.ratios(z)
-        total = ratios.sum(axis=0)
-        weights = total.min() / total
-        credit = ratios / total * weights  # each point's weight, split among the components
-        effective = weights.sum() ** 2 / (weights @ weights)
-        trust = effective / (effective + 2 * len(credit))
-        fitted = mixture.shares + trust * (credit.sum(axis=1) / weights.sum() - mixture.shares)
-        shares = np.maximum(fitted, _KEPT * first.shares)
-        shares[-1] = max(shares[-1], defensive)
-        mixture = replace(_refitted(mixture, z, credit, least), shares=shares / shares.sum())
-        if effective > 20 + 3 * model.dim:
+        mixture, effective = _em_step(mixture, failing, least_shares, least_scales)
+        if effective > _ENOUGH + _ENOUGH_PER_INPUT * model.dim:
             break
     return mixture
+
+
+def _em_step(
+    mixture: Mixture, failing: vb.Array, least_shares: vb.Array, least_scales: vb.Array
+) -> tuple[Mixture, float]:
+    """The mixture refitted to those points, and how many of them counted in effect."""
+    ratios = mixture.ratios(failing)
+    total = ratios.sum(axis=0)
+    weights = total.min() / total
+    credit = ratios / total * weights  # each point's weight, split among the components
+    effective = weights.sum() ** 2 / (weights @ weights)
+    trust = effective / (effective + _PRIOR_POINTS * len(credit))
+    fitted = mixture.shares + trust * (credit.sum(axis=1) / weights.sum() - mixture.shares)
+    shares = np.maximum(fitted, least_shares)
+    moved = _refitted(mixture, failing, credit, least_scales)
+    return replace(moved, shares=shares / shares.sum()), float(effective)
 
 
 def _refitted(mixture: Mixture, z: vb.Array, credit: vb.Array, least: vb.Array) -> Mixture:
@@ -79,8 +95,10 @@ def _refitted(mixture: Mixture, z: vb.Array, credit: vb.Array, least: vb.Array) 
     directions, shifts, scales = map(np.copy, (mixture.directions, mixture.shifts, mixture.scales))
     weights = credit[free] + 1e-100
     weights /= weights.sum(axis=1, keepdims=True)
-    noise, means = dot(weights, weights), weights @ z
-    trust = (1 - noise) / (1 + 4 * noise)
+    noise = dot(weights, weights)  # 1 over the effective number of points
+    trust = (1 - noise) / (1 + _MEAN_PRIOR_POINTS * noise)
+
+    means = weights @ z
     along = dot(means, directions[free])
     sideways = means - along[:, None] * directions[free]
     old = scales[free] ** 2
@@ -89,6 +107,7 @@ def _refitted(mixture: Mixture, z: vb.Array, credit: vb.Array, least: vb.Array) 
     centres = along[:, None] * directions[free] + shrink[:, None] * sideways
     shifts[free] = length(centres)
     directions[free] = centres / shifts[free, None]
+
     variance = (weights @ dot(z, z) - dot(means, means)) / (dim * (1 - noise) + 1e-9)
     variance += 1 / dim  # the true law is thin across the surface, where a normal must not be
     scales[free] = np.sqrt(np.maximum(old + trust * (variance - old), least[free] ** 2))

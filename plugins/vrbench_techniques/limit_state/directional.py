@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 import vrbench as vb
-from vrbench_techniques.limit_state.lines import probabilities
+from vrbench_techniques.limit_state.lines import ENDLESS, probabilities
 from vrbench_techniques.limit_state.space import Tally, confined, length, normals
 
 _MOST_INPUTS = 6
@@ -40,7 +40,7 @@ def directional(model: vb.LimitState, n: int, rng: np.random.Generator) -> vb.Sa
         return probabilities(
             lambda t, lines: margin(_radius(t, model.dim)[:, None] * rays[lines]),
             np.full(count, _GUESS),
-            np.full(count, -40.0),
+            np.full(count, -ENDLESS),
             np.ones(count),
             tally,
             rng,

@@ -6,6 +6,8 @@ although no known plane says that they should. So it finds regions that take up 
 directions, and can miss a narrow one that the thorough search would find.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 import vrbench as vb
@@ -19,31 +21,49 @@ _BEYOND = 1.5  # probes lie this much further out than the nearest design point
 _BLIND_RADII = (4.0, 6.0, 8.0)  # where to probe while nothing has been found
 _ROUNDS = 6
 _STARTS_IN_ROUND = 2
+_PAIRS = 6  # of probes in a round, and one more for each input
+_DISTINCT = 0.5  # two searches that end nearer than this found one point
+_FAMILIAR = 0.9  # a point this deep towards a known plane belongs to its region
+_HALVINGS = 5  # which find an entry to 3%
+
+
+class _Found(NamedTuple):
+    point: vb.Array
+    has_settled: bool
 
 
 def design_points(margin: Margin, dim: int, rng: np.random.Generator) -> tuple[vb.Array, Mask]:
     """One point for each region found, and whether the search settled there."""
-    found: list[tuple[vb.Array, bool]] = []
     origin = np.zeros(dim)
     if margin(origin[None])[0] <= 0:  # the event is common
         return np.empty((0, dim)), np.empty(0, bool)
-    point, has_settled = _local_search(margin, origin)
-    if has_settled:
-        found.append((point, True))
+    first = _local_search(margin, origin)
+    found = [first] if first.has_settled else []
     for attempt in range(_ROUNDS):
-        starts = _failing_probes(margin, [each for each, _ in found], dim, attempt, rng)
+        starts = _failing_probes(margin, _points(found), dim, attempt, rng)
         for start in starts[:_STARTS_IN_ROUND]:
-            if not _is_explained(start, [each for each, _ in found]):
-                point, has_settled = _local_search(margin, start)
-                is_new = has_settled and all(length(point - other) > 0.5 for other, _ in found)
-                found.append((point, True) if is_new else (_entry(margin, start), False))
-        if not len(starts) and (found or attempt + 1 >= len(_BLIND_RADII)):
+            if not _is_explained(start, _points(found)):
+                found.append(_region_of(margin, start, _points(found)))
+        has_looked_everywhere = attempt + 1 >= len(_BLIND_RADII)
+        if not len(starts) and (found or has_looked_everywhere):
             break
-    points = np.array([each for each, _ in found]).reshape(-1, dim)
-    return points, np.array([settled for _, settled in found], bool)
+    have_settled = np.array([each.has_settled for each in found], bool)
+    return np.array(_points(found)).reshape(-1, dim), have_settled
 
 
-def _local_search(margin: Margin, start: vb.Array) -> tuple[vb.Array, bool]:
+def _points(found: list[_Found]) -> list[vb.Array]:
+    return [each.point for each in found]
+
+
+def _region_of(margin: Margin, failing: vb.Array, known: list[vb.Array]) -> _Found:
+    """A new design point if the search leads to one; or else the event's edge on the way here."""
+    end = _local_search(margin, failing)
+    if end.has_settled and all(length(end.point - other) > _DISTINCT for other in known):
+        return end
+    return _Found(_entry(margin, failing), False)
+
+
+def _local_search(margin: Margin, start: vb.Array) -> _Found:
     z, share, previous = start, 1.0, np.zeros(len(start))
     for _ in range(_MOST_STEPS):
         normal, distance = tangent_plane(margin, z[None])
@@ -51,11 +71,11 @@ def _local_search(margin: Margin, start: vb.Array) -> tuple[vb.Array, bool]:
             break
         step = normal[0] * distance[0] - z
         if length(step) < _SETTLED * max(distance[0], 1):
-            return z + step, bool(distance[0] < REACH)
+            return _Found(z + step, bool(distance[0] < REACH))
         if step @ previous < 0:  # it overshoots, as on a curved surface
             share /= 2
         z, previous = z + step * min(share, _LONGEST_STEP / length(step)), step
-    return z, False
+    return _Found(z, False)
 
 
 def _failing_probes(
@@ -64,7 +84,7 @@ def _failing_probes(
     """Of opposite pairs in random directions, those that fail short of every known plane."""
     blind = _BLIND_RADII[min(attempt, len(_BLIND_RADII) - 1)]
     radius = min(map(float, map(length, known))) + _BEYOND if known else blind
-    half = normals(rng, 6 + dim, dim)
+    half = normals(rng, _PAIRS + dim, dim)
     probes = np.concatenate([half, -half, -np.array(known).reshape(-1, dim)])
     probes *= radius / length(probes)[:, None]
     probes = probes[[not _is_explained(probe, known) for probe in probes]]
@@ -73,13 +93,13 @@ def _failing_probes(
 
 
 def _is_explained(z: vb.Array, known: list[vb.Array]) -> bool:
-    return any(z @ point > 0.9 * point @ point for point in known)
+    return any(z @ point > _FAMILIAR * point @ point for point in known)
 
 
 def _entry(margin: Margin, failing: vb.Array) -> vb.Array:
     """Where the ray to a failing point enters the event, by bisection."""
     low, high = 0.0, 1.0
-    for _ in range(5):
+    for _ in range(_HALVINGS):
         middle = (low + high) / 2
         low, high = (low, middle) if margin(middle * failing[None])[0] <= 0 else (middle, high)
     return high * failing

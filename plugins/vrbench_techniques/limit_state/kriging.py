@@ -39,7 +39,8 @@ def kriging(
     if not 0 < defensive < 1:
         raise vb.UsageError(f"defensive must be a share between 0 and 1, not {defensive!r}")
     surrogate = Surrogate(model, rng)
-    if not (mixture := surrogate.learn(_WIDE_SHARE)):
+    mixture = surrogate.learn(_WIDE_SHARE)
+    if mixture is None:
         return model
     margin, tally = confined(model, mixture.reach, undefined=np.nan), Tally()
 

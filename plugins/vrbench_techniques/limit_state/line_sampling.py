@@ -5,9 +5,11 @@ from typing import cast
 import numpy as np
 
 import vrbench as vb
-from vrbench_techniques.limit_state.lines import probabilities
-from vrbench_techniques.limit_state.regions import find_regions
+from vrbench_techniques.limit_state.lines import ENDLESS, probabilities
+from vrbench_techniques.limit_state.search import find_regions
 from vrbench_techniques.limit_state.space import Tally, confined, dot, normals
+
+_BY_ODDS, _EVENLY = 0.8, 0.2  # the lines are shared out; the odds are rough
 
 
 @vb.rewrite(
@@ -29,12 +31,12 @@ def line_sampling(model: vb.LimitState, n: int, rng: np.random.Generator) -> vb.
     dimension. On a strongly curved surface, a few lines carry the estimate.
     """
     regions = find_regions(model, n, rng)
-    if not len(beta := regions.distances):
+    if not regions:
         return model
+    beta, odds = regions.distances, regions.odds
     directions, tally = regions.centres / beta[:, None], Tally()
     margin = confined(model, undefined=np.nan)
-    odds = np.exp((beta.min() ** 2 - beta**2) / 2) / (1 + beta)
-    shares = 0.8 * odds / odds.sum() + 0.2 / len(odds)
+    shares = _BY_ODDS * odds / odds.sum() + _EVENLY / len(odds)
 
     def sample(count: int, rng: np.random.Generator) -> vb.Array:
         picks = rng.choice(len(shares), count, p=shares)
@@ -45,7 +47,7 @@ def line_sampling(model: vb.LimitState, n: int, rng: np.random.Generator) -> vb.
         with np.errstate(divide="ignore", invalid="ignore"):
             crossings = leads / np.maximum(slack, 1e-12)
         crossings[np.arange(count), picks] = -np.inf
-        starts = crossings.max(axis=1).clip(-40, 40)
+        starts = crossings.max(axis=1).clip(-ENDLESS, ENDLESS)
         return probabilities(
             lambda t, lines: margin(feet[lines] + t[:, None] * axes[lines]),
             beta[picks],

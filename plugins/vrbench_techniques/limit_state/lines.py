@@ -17,9 +17,11 @@ from vrbench_techniques.limit_state.space import Tally
 # The margins at some positions, one on each of the lines with these numbers.
 Along = Callable[[vb.Array, NDArray[np.intp]], vb.Array]
 
+ENDLESS = 40.0  # a position beyond which no probability is left in a float
+
 _FURTHEST = 8.0
 _WINDOW = 0.04  # on each side: sampling it adds a relative variance of (0.04 c)^2
-_FIRST_STRIDE = 0.5
+_FIRST_STRIDE, _STRIDE_GROWTH = 0.5, 3  # four strides then cross the whole line
 _SECANT_STEPS, _MOST_REFINEMENTS = 4, 12
 
 
@@ -59,18 +61,15 @@ def _root(along: Along, guesses: vb.Array) -> vb.Array:
         for ends, chosen in ((safe, margins > 0), (failed, margins <= 0)):
             ends.places[lines[chosen]], ends.margins[lines[chosen]] = t[chosen], margins[chosen]
 
-    root, lines, stride = (
-        guesses.clip(-_FURTHEST, _FURTHEST),
-        np.arange(len(guesses)),
-        _FIRST_STRIDE,
-    )
+    root = guesses.clip(-_FURTHEST, _FURTHEST)
+    lines, stride = np.arange(len(guesses)), _FIRST_STRIDE
     while len(lines):  # stride onwards from a safe point, and back from a failed one
         probe(root[lines], lines)
         way = np.isinf(failed.places[lines]) * 1.0 - np.isinf(safe.places[lines])
         is_open = (way != 0) & (way * root[lines] < _FURTHEST)
         lines, way = lines[is_open], way[is_open]
         root[lines] = (root[lines] + way * stride).clip(-_FURTHEST, _FURTHEST)
-        stride *= 3
+        stride *= _STRIDE_GROWTH
     bracketed = lines = np.flatnonzero(np.isfinite(failed.places - safe.places))
     for step in range(_MOST_REFINEMENTS):
         lines = lines[failed.places[lines] - safe.places[lines] > 1.01 * _WINDOW]

@@ -6,14 +6,18 @@ from functools import cached_property
 from typing import cast
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 import vrbench as vb
-from vrbench_techniques.limit_state.regions import find_regions
+from vrbench_techniques.limit_state.search import find_regions, many_regions
 from vrbench_techniques.limit_state.space import Tally, confined, length
 
+# Shares of the first mixture.
+_POOLED, _MOST_POOLED = 0.05, 0.5  # for the normal over all regions; more as they become many
+_BY_ODDS, _EVENED = 0.85, 0.15  # the odds are rough, so some is shared by their fourth roots
 _BEYOND_PLANE = 0.7  # of a planar region's share; the rest covers what the plane gets wrong
 _NEGLIGIBLE = 1e-11  # of the event's probability
+_POOLED_SLACK = 3.0  # times a region's own, for the normal over all regions
 
 
 @dataclass(frozen=True)
@@ -43,28 +47,27 @@ class Mixture:
         if not 0 < defensive < 1:
             raise vb.UsageError(f"defensive must be a share between 0 and 1, not {defensive!r}")
         regions = find_regions(model, n, rng)
-        centres, beta, planar, dim = regions.centres, regions.distances, regions.planar, model.dim
-        if not len(beta):
+        if not regions:
             return None
-        odds = np.exp((beta.min() ** 2 - beta**2) / 2) / (1 + beta)
-        odds /= odds.sum()
-        mean = odds @ centres + 1e-9
+        centres, beta, planar, dim = regions.centres, regions.distances, regions.planar, model.dim
+        odds = regions.odds / regions.odds.sum()
+        mean = odds @ centres + 1e-9  # never quite 0, so that it has a direction
         slack = math.sqrt(dim)  # this much more total variance costs little in any dimension
-        spreads = [odds @ beta**2 - mean @ mean + 3 * slack, beta.min() ** 2]
-        pooled = 0.05 + 0.5 * len(beta) / (len(beta) + 4 * dim + 24)
-        shares = (1 - pooled) * (0.85 * odds + 0.15 * odds**0.25 / (odds**0.25).sum())
+        pooled = _POOLED + _MOST_POOLED * len(regions) / (len(regions) + many_regions(dim))
+        shares = (1 - pooled) * (_BY_ODDS * odds + _EVENED * odds**0.25 / (odds**0.25).sum())
         beyond = _BEYOND_PLANE * shares * planar
-        shares = np.concatenate([beyond[planar], shares - beyond, [pooled]])
-        axes, tails = np.concatenate([centres[planar], centres, [mean, mean]]), planar.sum()
-        return Mixture(
-            np.append((1 - defensive) * shares, defensive),
-            axes / length(axes)[:, None],
-            np.concatenate([np.zeros(tails), beta, [length(mean), 0.0]]),
-            np.sqrt(1 + np.concatenate([np.zeros(tails), slack * planar, spreads]) / dim),
-            np.append(beta[planar], np.full(len(beta) + 2, -np.inf)),
-            math.sqrt(beta.min() ** 2 - 2 * math.log(_NEGLIGIBLE)),
-            centres[planar] if planar.any() else centres,
-        )
+        scatter = odds @ beta**2 - mean @ mean + _POOLED_SLACK * slack
+        kinds = [
+            _components((1 - defensive) * beyond[planar], centres[planar], 0.0, 0.0, beta[planar]),
+            _components((1 - defensive) * (shares - beyond), centres, beta, slack * planar),
+            _components((1 - defensive) * pooled, mean[None], length(mean), scatter),
+            _components(defensive, mean[None], 0.0, beta.min() ** 2),
+        ]
+        shares, towards, shifts, scales, cuts = map(np.concatenate, zip(*kinds, strict=True))
+        directions = towards / length(towards)[:, None]
+        reach = math.sqrt(beta.min() ** 2 - 2 * math.log(_NEGLIGIBLE))
+        design_points = centres[planar] if planar.any() else centres
+        return Mixture(shares, directions, shifts, scales, cuts, reach, design_points)
 
     def points(self, u: vb.Array) -> vb.Array:
         """Draws from rows of 1 + dim uniforms.
@@ -122,6 +125,19 @@ class Mixture:
         return np.asarray(
             np.log(self.shares / self._masses) - spread - (self.shifts / self.scales) ** 2 / 2
         )
+
+
+def _components(
+    shares: ArrayLike,
+    towards: vb.Array,
+    shifts: ArrayLike,
+    extra_variance: ArrayLike,
+    cuts: ArrayLike = -np.inf,
+) -> tuple[vb.Array, ...]:
+    """Shares, directions of any length, shifts, scales and cuts: one for each row of `towards`."""
+    count, dim = towards.shape
+    scales = np.sqrt(1 + np.full(count, extra_variance) / dim)
+    return np.full(count, shares), towards, np.full(count, shifts), scales, np.full(count, cuts)
 
 
 @vb.jit

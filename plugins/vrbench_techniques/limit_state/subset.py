@@ -6,11 +6,13 @@ from collections.abc import Callable
 import numpy as np
 
 import vrbench as vb
-from vrbench_techniques.limit_state.regions import find_regions
+from vrbench_techniques.limit_state.search import find_regions
 from vrbench_techniques.limit_state.space import REACH, confined, normals
 
 _LENGTH = 8  # of a chain; each level keeps about one point in this many
-_ACCEPTANCE = 0.4
+_FEWEST_CHAINS = 32
+_ACCEPTANCE = 0.4  # about where a random walk mixes fastest; the step is tuned to it
+_FIRST_STEP = 0.6
 _IMPOSSIBLE = 1e-20
 
 Scores = Callable[[vb.Array], vb.Array]
@@ -54,15 +56,17 @@ def subset(model: vb.LimitState, n: int, rng: np.random.Generator) -> vb.Estimat
         gaps = beta[:, None] - directions @ z.T
         return np.array([margin(z), gaps.min(axis=0, initial=np.inf)])
 
-    chains = max(int(n / _LENGTH / (1 + nearest**2 / 2 / math.log(_LENGTH))), 32)
+    expected_levels = 1 + nearest**2 / 2 / math.log(_LENGTH)
+    chains = max(int(n / _LENGTH / expected_levels), _FEWEST_CHAINS)
     size = chains * _LENGTH
     z, ancestors = normals(rng, size, model.dim), np.arange(size)
     share = 1 / size
     values, levels = scores(z), np.full((2, 1), np.inf)
-    probability, step = 1.0, 0.6
+    probability, step = 1.0, _FIRST_STEP
     while np.count_nonzero(values[0] <= 0) < chains and probability > _IMPOSSIBLE:
         levels = np.minimum(levels, np.partition(values, chains, axis=1)[:, chains, None])
-        if not len(kept := np.flatnonzero(_within(values, levels))):
+        kept = np.flatnonzero(_within(values, levels))
+        if not len(kept):
             break
         probability *= len(kept) / size
         share = probability / size
@@ -95,7 +99,8 @@ def _walk(
     states, scored, accepted = [z], [values], 0
     for _ in range(_LENGTH - 1):
         proposed = math.sqrt(1 - step**2) * states[-1] + step * normals(rng, *z.shape)
-        inside = _within(values := scores(proposed), levels)
+        values = scores(proposed)
+        inside = _within(values, levels)
         states.append(np.where(inside[:, None], proposed, states[-1]))
         scored.append(np.where(inside, values, scored[-1]))
         accepted += int(np.count_nonzero(inside))

@@ -16,9 +16,9 @@ _SHORTLIST = 48
 # Learning ends when this share of the probability, for each input, is expected on the wrong side.
 # With more inputs an evaluation clears up less, and it is cheaper to let the sampling mend it.
 _SETTLED = 0.011
-_EXPLORED_BEYOND = (
-    1.3  # past the nearest design point, where a region would hold a hundredth as much
-)
+_MOST_POINTS, _MOST_PER_INPUT = 66, 12  # a fit costs their cube
+_EXPLORERS = 8  # and one more for each input
+_EXPLORED_BEYOND = 1.3  # past the nearest design point; a region there holds a hundredth as much
 _OPTIMISM = 1.0  # deviations by which a point may be safe, and still count as a possible failure
 
 
@@ -33,7 +33,7 @@ class Surrogate:
     def learn(self, defensive: float) -> Mixture | None:
         """Evaluate until the sign is settled. Gives a law that covers all possible failures."""
         self._evaluate(self._first_design())
-        most, explored, mixture = 66 + 12 * self.dim, False, None
+        most, explored, mixture = _MOST_POINTS + _MOST_PER_INPUT * self.dim, False, None
         while len(self._points) < most:
             mixture = self._cover(defensive)
             if mixture is None:
@@ -48,7 +48,7 @@ class Surrogate:
                 return mixture
             else:  # a process that has seen nothing of a region is sure that it is not there
                 radius = length(mixture.design_points).min() + _EXPLORED_BEYOND
-                self._evaluate(self._unexplored(radius, 8 + self.dim))
+                self._evaluate(self._unexplored(radius, _EXPLORERS + self.dim))
                 explored = True
         return self._cover(defensive)
 

@@ -32,7 +32,8 @@ def from_path(
 
 def finite_mean(model: Renewing) -> float:
     """The mean interarrival time."""
-    if not math.isfinite(mean := float(model.renewal_law.mean())):
+    mean = float(model.renewal_law.mean())
+    if not math.isfinite(mean):
         raise vb.NotApplicable("needs interarrival times of finite mean")
     return mean
 

@@ -56,14 +56,16 @@ def stratified(
     if pilot:
         trial = _run(model, sample, _allocate(pilot, p + 1 / len(p)))
         scatters, df = trial.scatters(trial.linearise(p @ trial.means)[1]), trial.counts - 1
-        if (pooled := p @ (scatters / df)) > 0:
+        pooled = p @ (scatters / df)
+        if pooled > 0:
             shares = p * np.sqrt((scatters + _PRIOR_DF * pooled) / (df + _PRIOR_DF))
 
     tally = _run(model, sample, _allocate(n - pilot, shares))
     value, direction, unit = tally.linearise(p @ tally.means)
     df = tally.counts - 1
     terms = p**2 * tally.scatters(direction) / df / tally.counts
-    if not (variance := float(terms.sum())) > 0:
+    variance = float(terms.sum())
+    if not variance > 0:
         return vb.Estimate(value, 0.0)
     satterthwaite = 1 / float(((terms / variance) ** 2 / df).sum())
     return vb.Estimate(value, unit * variance**0.5, df=satterthwaite)

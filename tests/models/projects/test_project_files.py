@@ -98,7 +98,7 @@ def test_decimal_marks(read, separator, cells, values):
         (HEADER + "A,C,1\nB,A,1\nC,B,1\nD,,1\n", "line 2: a cycle.*A -> B -> C -> A"),
         (HEADER + "A,,1\nB,B,1\n", "line 3: a cycle.*B -> B"),
         (HEADER + "A,,1\n\nB,A;Lay pipe,1\n", "line 4: 'B' has an unknown predecessor, 'Lay pipe'"),
-        (HEADER + "1,,1\n2,1FS+2d,1\n", "line 3: .*unknown predecessor"),
+        (HEADER + "1,,1\n2,1FS+2d,1\n", "line 3: .*without a lag"),
         (HEADER + "A,,1\na,,2\n", "line 3: activity 'a' is a duplicate of line 2"),
         (HEADER + "A,,-1\n", "line 2: .*negative duration"),
         (HEADER + "A,,1e999\n", "line 2: .*out-of-range"),

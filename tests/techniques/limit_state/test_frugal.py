@@ -10,7 +10,7 @@ from in_process import estimate
 from statistical import assert_mean
 from vrbench.measure.meter import Meter
 from vrbench_techniques.limit_state import surrogate
-from vrbench_techniques.limit_state.regions import find_regions
+from vrbench_techniques.limit_state.search import find_regions
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -9,7 +9,7 @@ from scipy import stats
 import vrbench as vb
 from statistical import assert_mean
 from vrbench_techniques.limit_state.mixture import Mixture
-from vrbench_techniques.limit_state.regions import find_regions
+from vrbench_techniques.limit_state.search import find_regions
 
 
 def has(regions, points, within=1e-3):

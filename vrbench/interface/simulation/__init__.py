@@ -34,9 +34,10 @@ from vrbench.kit.compiled import Array
 from vrbench.kit.moments import Estimand, blocks
 from vrbench.kit.seeds import fresh_generators
 from vrbench.kit.streams import Streams
+from vrbench.records import PATIENCE_FOR_A_VALUE
 
 _LONGEST_LEAD = 512
-_MOST_MISSING_AT_FIRST, _MOST_MISSING = 200, 20_000  # in a row: before any had a value, and after
+_MOST_MISSING = 100 * PATIENCE_FOR_A_VALUE  # in a row, once some replication has had a value
 
 Controls = Callable[[Streams, Array], Array]  # also from how many draws each stream gave each row
 
@@ -148,7 +149,7 @@ class Simulation(FunctionModel):
         return missing
 
     def _defined(self, replicate: Callable[[], Array]) -> float:
-        most = _MOST_MISSING if self._learnt.has_had_value else _MOST_MISSING_AT_FIRST
+        most = _MOST_MISSING if self._learnt.has_had_value else PATIENCE_FOR_A_VALUE
         for _ in range(most):
             conditions().on_missing()
             response = float(replicate()[0, 0])

@@ -15,13 +15,32 @@ class Activity(NamedTuple):
     before: Sequence[int]  # positions in the list of activities
 
 
+class ThreePoints(NamedTuple):
+    least: float
+    likeliest: float
+    greatest: float
+
+
+class EstimatedActivity(NamedTuple):
+    """An activity with a range of its own. Stored runs hold a digest of `Activity` as it is."""
+
+    name: str
+    line: int
+    duration: float
+    before: Sequence[int]
+    points: ThreePoints
+
+
+Activities = Sequence[Activity | EstimatedActivity]
+
+
 def check_duration(name: str, line: int, duration: float) -> None:
     if duration and not _SHORTEST <= duration <= _LONGEST:
         problem = "a negative" if duration < 0 else "an out-of-range"
         raise ValueError(f"line {line}: activity {name!r} has {problem} duration, {duration}")
 
 
-def check_order(activities: Sequence[Activity]) -> None:
+def check_order(activities: Activities) -> None:
     """Raise a ValueError unless there are activities, and some order in which to do them."""
     if not activities:
         raise ValueError("has no activities")

@@ -11,6 +11,7 @@ import numpy as np
 from hypothesis.strategies import SearchStrategy
 
 from vrbench.errors import NotApplicable, describe
+from vrbench.judge.bias import CONFIRM_ALPHA
 from vrbench.judge.means import Mean
 
 ALPHA = 1e-5  # of each statistical check, which must then fail again on fresh seeds
@@ -76,7 +77,10 @@ def hold(
 def is_off(gap: Callable[[int], Mean], slack: float) -> Mean | None:
     """The gap, if it is significant on one seed and again on the next."""
     side = gap(1).sign(ALPHA, slack)
-    return again if side and (again := gap(2)).sign(0.01, slack) == side else None
+    if not side:
+        return None
+    again = gap(2)
+    return again if again.sign(CONFIRM_ALPHA, slack) == side else None
 
 
 def _show(value: Any) -> str:

@@ -5,6 +5,9 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any
 
+from vrbench.conformance.models import check_model
+from vrbench.conformance.properties import Outcome
+from vrbench.conformance.techniques import check_technique
 from vrbench.errors import UsageError, suggest
 from vrbench.interface.techniques import Technique
 from vrbench.measure.backends import keep_workers
@@ -14,9 +17,6 @@ from vrbench.registry.lookup import Named, is_file, is_ready, resolve_models, re
 from vrbench.registry.plugins import Entry, Registry
 from vrbench.registry.references import is_reference
 from vrbench.study.comparison import registry_for
-from vrbench.study.conformance.models import check_model
-from vrbench.study.conformance.properties import Outcome
-from vrbench.study.conformance.techniques import check_technique
 
 
 def check(targets: Any = None, *, plugins: Iterable[str | Path] = ()) -> None:

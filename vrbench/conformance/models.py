@@ -8,6 +8,7 @@ import numpy as np
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
+from vrbench.conformance.properties import Outcome, Violation, hold, is_off
 from vrbench.errors import UsageError
 from vrbench.interface.capabilities import Controlled, Sampled, Streamed, UnitCube, flatten, has
 from vrbench.interface.models import checked
@@ -22,7 +23,6 @@ from vrbench.plan.settings import make_settings
 from vrbench.records import BASELINE, Run, Settings
 from vrbench.registry.lookup import Named
 from vrbench.registry.plugins import Registry
-from vrbench.study.conformance.properties import Outcome, Violation, hold, is_off
 from vrbench.study.results import Results
 from vrbench.study.session import Session
 
@@ -80,7 +80,8 @@ def _seeded(model: Any, seed: int) -> None:
 
 
 def _is_finite(model: Any, u: Array) -> None:
-    if not np.isfinite(responses := _respond(model, u.copy())).all():
+    responses = _respond(model, u.copy())
+    if not np.isfinite(responses).all():
         raise Violation(f"the response is {responses[~np.isfinite(responses)][0]}")
 
 
@@ -163,6 +164,7 @@ def _controls(model: Any, rows: int) -> None:
         def gap(seed: int, j: int = j) -> Mean:
             return Mean.of(samples[seed][:, j]) - Mean(means[j])
 
-        if np.ptp(samples[1][:, j]) and (off := is_off(gap, 1e-9 * abs(stated))):
+        off = is_off(gap, 1e-9 * abs(stated)) if np.ptp(samples[1][:, j]) else None
+        if off:
             found = f"{stated + off.value:.6g} ± {off.stderr:.2g}"
             raise Violation(f"control {j} has mean {found}, not the stated {stated:.6g}")

@@ -11,7 +11,7 @@ _OTHER_DESIGN_PENALTY = 2.0  # so that the rewrites are settled under one design
 _BLIND = 100  # where plain sampling has met nothing, its work is this many times the most known
 
 
-def by_promise(
+def by_expected_gain(
     stacks: Sequence[Candidate], tried: Sequence[Candidate], works: Mapping[str, float]
 ) -> list[Candidate]:
     """As if the gains of their parts multiplied.

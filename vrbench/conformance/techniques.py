@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from hypothesis import strategies as st
 
+from vrbench.conformance import specimens
+from vrbench.conformance.properties import Outcome, Violation, hold, is_off
 from vrbench.errors import NotApplicable
 from vrbench.interface.models import configure, truth_of
 from vrbench.interface.techniques import Technique
@@ -16,11 +18,11 @@ from vrbench.measure.seeds import generator, generators
 from vrbench.measure.timing import global_state
 from vrbench.registry.lookup import is_ready
 from vrbench.registry.plugins import Registry
-from vrbench.study.conformance import specimens
-from vrbench.study.conformance.properties import Outcome, Violation, hold, is_off
 
 _RUNS = 100
 _LARGE = 2**14
+_UNSEEN = 1000  # times the answer: so large a response, met once, may be what equal runs lack
+_SLOWEST = 0.15  # a vanishing bias must fall at least as n to minus this
 
 
 def check_technique(technique: Technique, registry: Registry) -> Iterator[Outcome]:
@@ -34,7 +36,7 @@ def check_technique(technique: Technique, registry: Registry) -> Iterator[Outcom
     if not families:
         yield Outcome(subject, "everything", skipped="no model at hand has what it needs")
         return
-    sizes = [n for k in (0, 2) if (n := technique.min_n << k) <= technique.max_n(None)]
+    sizes = [n for n in (technique.min_n, 4 * technique.min_n) if n <= technique.max_n(None)]
     cases = {"model": st.one_of(families), "n": st.sampled_from(sizes)}
     share = 8 if technique._is_for_costly else 1  # each of its runs may take a second
     claims = {
@@ -45,11 +47,8 @@ def check_technique(technique: Technique, registry: Registry) -> Iterator[Outcom
     }
     for check, claim in claims.items():
         seeds = st.integers(0, 99)
-        yield (
-            outcome := hold(
-                subject, check, partial(claim, technique), 8 // share, seed=seeds, **cases
-            )
-        )
+        outcome = hold(subject, check, partial(claim, technique), 8 // share, seed=seeds, **cases)
+        yield outcome
         if outcome.problem:
             return
     on_target = partial(_on_target, technique)
@@ -102,16 +101,15 @@ def _varies(technique: Technique, model: Any, n: int, seed: int) -> None:
 
 def _on_target(technique: Technique, model: Any, n: int) -> None:
     """Small runs show a bias of order 1/n, and large ones a small bias that stays."""
-    if (truth := truth_of(model)) is None:
+    truth = truth_of(model)
+    if truth is None:
         return
     slack, known = 1e-9 * abs(truth.value), Mean(truth.value, truth.stderr)
 
     def bias(size: int, seed: int) -> Mean:
         rngs = generators(range(_RUNS), size, seed)
         mean = Mean.of(np.array([technique.run(model, size, rng).value for rng in rngs]))
-        unseen = (
-            1000 * max(abs(known.value), 1) / (size * _RUNS)
-        )  # equal runs may miss a rare event
+        unseen = _UNSEEN * max(abs(known.value), 1) / (size * _RUNS)
         return mean - known if mean.stderr or abs(mean.value - known.value) > unseen else Mean(0)
 
     generated = type(model).__module__ == specimens.__name__  # and so known to be quick
@@ -125,6 +123,6 @@ def _on_target(technique: Technique, model: Any, n: int) -> None:
                 raise Violation(f"at n = {size} it is biased by {off.value:.3g} ± {off.stderr:.2g}")
     elif off := is_off(partial(bias, large), slack):
         small = max(large // 16, technique.min_n)
-        side, growth = math.copysign(1, off.value), (large / small) ** 0.15
+        side, growth = math.copysign(1, off.value), (large / small) ** _SLOWEST
         if combine([(side * growth, off), (-side, bias(small, 3))]).sign(0.001, slack) > 0:
             raise Violation(f"its bias, {off.value:.3g} at n = {large}, does not shrink with n")

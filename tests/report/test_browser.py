@@ -1,0 +1,90 @@
+"""The HTML report, worked in Chromium by a script that is appended to it."""
+
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+
+import pytest
+
+from synthetic import Estimator, at_rate, compare
+
+BROWSER = next(
+    filter(None, map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])), ""
+)
+FLAGS = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+FLAGS += " --disable-component-update --disable-sync --dump-dom"
+HOSTILE = '"><img src=x onerror=window.ran=1></script>'
+
+STEPS = """<script>
+const seen = {}, one = (selector) => document.querySelector(selector);
+const isShown = (each) => each.getClientRects().length > 0;
+const names = () => all("section tbody tr").filter(isShown).map((row) => row.dataset.technique);
+const curves = () => new Set(all("[data-curve]").filter(isShown).map((g) => g.dataset.curve)).size;
+const sort = (text) => all("th button").find((each) => each.textContent.startsWith(text)).click();
+const type = (text) => {
+  one("#technique-filter").value = text;
+  one("#technique-filter").dispatchEvent(new Event("input", {bubbles: true}));
+};
+seen.isAdviceFirst = one(".advice").offsetTop < one("table").getBoundingClientRect().top;
+seen.start = [names(), curves()];
+sort("efficiency"); seen.best = names();
+sort("efficiency"); seen.worst = names();
+sort("rank");
+type("TEN qua"); seen.filtered = [names(), curves()]; type("");
+one("#trusted-filter").click(); seen.trusted = names();
+one("figcaption input").click(); seen.oneOff = curves();
+one("figcaption button[value=off]").click(); seen.none = curves();
+one("figcaption button[value=on]").click(); seen.all = curves();
+seen.colours = all("figcaption label").map((label) => [
+  getComputedStyle(label.querySelector(".swatch")).backgroundColor,
+  getComputedStyle(one(`[data-curve="${label.firstChild.value}"] path[clip-path]`)).stroke,
+]);
+seen.ran = Boolean(window.ran);
+seen.requests = performance.getEntriesByType("resource").length;
+document.body.innerHTML = "<pre></pre>";
+one("pre").textContent = JSON.stringify(seen);
+</script>"""
+
+
+@pytest.fixture(scope="module")
+def seen(tmp_path_factory):
+    if not BROWSER:
+        pytest.skip("needs Chromium")
+    estimators = {
+        "quasi": Estimator(at_rate(1.0, 1e3)),  # it ranks first, but is the least efficient
+        "tenfold": Estimator(at_rate(0.5, 0.1)),
+        HOSTILE: Estimator(at_rate(0.5, 0.5)),
+        "wrong": Estimator(bias=lambda n: 0.1),
+    }
+    folder = tmp_path_factory.mktemp("browser")
+    page = folder / "report.html"
+    page.write_text(compare(estimators, 1, whole=True).render("html") + STEPS, "utf-8")
+    flags = [*FLAGS.split(), f"--user-data-dir={folder / 'profile'}"]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:  # it will not start otherwise
+        flags.append("--no-sandbox")
+    done = subprocess.run([BROWSER, *flags, page.as_uri()], capture_output=True, timeout=120)
+    return json.loads(html.unescape(re.search("<pre>(.*)</pre>", done.stdout.decode())[1]))
+
+
+def test_it_opens_on_the_advice_with_everything_shown_and_nothing_fetched_or_run(seen):
+    assert seen["isAdviceFirst"] and not seen["ran"] and not seen["requests"]
+    assert seen["start"] == [["quasi", "tenfold", HOSTILE, "crude", "wrong"], 4]
+
+
+def test_a_column_sorts_by_its_numbers_with_blanks_last(seen):
+    assert seen["best"] == ["tenfold", HOSTILE, "crude", "quasi", "wrong"]
+    assert seen["worst"] == ["quasi", "crude", HOSTILE, "tenfold", "wrong"]
+
+
+def test_filters_hide_rows_and_curves(seen):
+    assert seen["filtered"] == [["quasi", "tenfold"], 2]
+    assert seen["trusted"] == ["quasi", "tenfold", HOSTILE, "crude"]
+
+
+def test_curves_switch_off_and_on_and_have_their_labels_colours(seen):
+    assert (seen["oneOff"], seen["none"], seen["all"]) == (3, 0, 4)
+    labels, curves = zip(*seen["colours"], strict=True)
+    assert labels == curves and len(set(labels)) == 4

@@ -1,0 +1,47 @@
+"""`vrbench list` with no name: one line for each model and technique."""
+
+import inspect
+import textwrap
+from collections.abc import Sequence
+
+from vrbench.interface.models import declaration
+from vrbench.interface.techniques import Technique
+from vrbench.registry.plugins import Entry, Registry
+from vrbench.report.text import WIDTH, paragraph, printable
+
+_NAME_WIDTH = 24  # a longer name pushes its own summary along
+
+
+def sections(registry: Registry) -> list[str]:
+    return [
+        "\n".join(["Models, by field", *_groups(registry.entries("model"))]),
+        "\n".join(["Techniques, by family", *_groups(registry.entries("technique"))]),
+        paragraph(
+            "`vrbench list NAME` gives parameters, sources and what pairs with what. Join "
+            "rewrites, a design and a statistic with +, as in conditional+sobol."
+        ),
+    ]
+
+
+def documentation(thing: object) -> list[str]:
+    """The paragraphs of a function's or a class's docstring."""
+    text = inspect.cleandoc(thing.__doc__ or "")
+    is_generated = text.startswith(f"{getattr(thing, '__name__', '')}(")  # by `dataclass`
+    return text.split("\n\n") if text and not is_generated else []
+
+
+def _groups(entries: Sequence[Entry]) -> list[str]:
+    """The user's own files come last, where they are still on the screen."""
+    groups: dict[str, list[str]] = {}
+    for entry in sorted(entries, key=lambda each: (each.is_local, each.group)):
+        groups.setdefault(entry.group, []).append(_line(entry))
+    return [line for group, lines in groups.items() for line in (printable(f"{group}:"), *lines)]
+
+
+def _line(entry: Entry) -> str:
+    thing = entry.thing
+    origin = thing.stages[0].function if isinstance(thing, Technique) else declaration(thing).origin
+    name = f"  {entry.name:{_NAME_WIDTH}}  "
+    summary = "".join(documentation(origin)[:1])
+    room = max(WIDTH - len(name), len("..."))
+    return printable(name + textwrap.shorten(summary, room, placeholder="...")).rstrip()

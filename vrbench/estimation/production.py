@@ -1,0 +1,122 @@
+"""The observations that go into the answer: how many, of what size, with what controls."""
+
+import math
+from collections.abc import Sequence
+from functools import cached_property
+
+from vrbench.estimation.arms import Arm, Candidate, count_of, rows_in
+from vrbench.estimation.evidence import FEWEST_OBSERVATIONS, Reading
+from vrbench.estimation.forecast import RUNS, SKEWED, Forecast
+from vrbench.estimation.requests import Request, power_of_two
+from vrbench.judge.means import Mean
+from vrbench.records import Outcome
+
+LEAST_TIMED = 0.02  # seconds of plain sampling, before its cost is believed
+
+_PARTS = 512  # observations in a stage, however many rows it has: each is kept
+_MOST_RUNS = 4 * _PARTS  # in a stage
+
+# A stage makes this share of the rows that should close the gap. A forecast from few observations
+# is often too high. One from many is good, and a little more saves a last, tiny stage.
+_EARLY_SHARE, _LATE_SHARE = 0.7, 1.02
+# Its rows, over those so far. A costly model can afford more looks, and no overshoot.
+_LEAST_GROWTH, _MOST_GROWTH, _MOST_COSTLY_GROWTH = 0.04, 3.0, 1.0
+_SKEWED_GROWTH = 0.25  # for a costly one: the allowance for skewness falls faster than the error
+
+# A new size throws away the runs at the old one, so it must be this much larger, and the work
+# ahead this many times what is lost.
+_SIZE_WORTH_A_CHANGE, _WORK_WORTH_A_CHANGE = 2, 4
+_CONTROLS_TRIAL_SECONDS, _CONTROLS_TRIAL_ROWS = 0.3, 256  # at least, before controls are given up
+
+
+class Production:
+    def __init__(self, forecast: Forecast) -> None:
+        self._forecast, self._left = forecast, forecast.left
+        self._evidence, self._plain = forecast.evidence, forecast.evidence.plain
+
+    def next_stage(self, mean: Mean | None) -> list[Request]:
+        """By the best arm. `mean` is the answer so far."""
+        best = self._forecast.best
+        if best is None:
+            return []
+        most = self._affordable_rows(best.arm)
+        if not best.arm.candidate.in_units:
+            return self._runs(best, mean, most)
+        rows = min(self._rows_wanted(best, mean), most)
+        return [self.units(best.arm.candidate, rows)] if rows >= best.arm.candidate.least else []
+
+    def units(self, candidate: Candidate, rows: float) -> Request:
+        """About so many rows, of a technique whose units are independent."""
+        size = max(power_of_two(rows / _PARTS), candidate.least)
+        may_control = self._evidence.question.allows_controls and not candidate.rewrites
+        has_controls = may_control and self._capture_is_repaid and self._controls_pay
+        return Request(candidate, size, max(int(rows // size), 1), has_controls=has_controls)
+
+    @cached_property
+    def has_captured(self) -> bool:
+        """Whether a simulation's streams have been found, so that it costs no more."""
+        has_controls = any(each.controls.size for each in self._plain.measured)
+        return not self._left.capture or len(self._evidence.arms) > 1 or has_controls
+
+    def _runs(self, best: Reading, mean: Mean | None, most_rows: float) -> list[Request]:
+        arm = best.arm
+        size, runs = self._forecast.run_plan(best)
+        if arm.counted and not _is_worth_changing(arm.counted, size, runs):
+            size = arm.counted[0].size
+            for_an_interval = FEWEST_OBSERVATIONS - count_of(arm.counted)
+            runs = max(self._rows_wanted(best, mean) / size, for_an_interval)
+        else:
+            runs = min(runs, 2 * RUNS)  # the plan rests on trials, so it is soon looked at again
+        runs = min(math.ceil(runs), most_rows // size, _MOST_RUNS)
+        return [Request(arm.candidate, size, int(runs))] if runs >= 1 else []
+
+    def _rows_wanted(self, best: Reading, mean: Mean | None) -> float:
+        """Most of what should close the gap, but no more than a few times what has been made."""
+        arm, is_costly = best.arm, self._plain.is_costly
+        done, count = rows_in(arm.counted), count_of(arm.counted)
+        if count < FEWEST_OBSERVATIONS:
+            return (FEWEST_OBSERVATIONS - count) * arm.candidate.least
+        growth = _MOST_COSTLY_GROWTH if is_costly else _MOST_GROWTH
+        if mean is None or best.answer is None:  # a doubt stands, and the gap is unknown
+            return done * (growth if best.is_constant and not is_costly else growth / 2)
+        if is_costly and abs(mean.skew) > SKEWED:
+            growth = _SKEWED_GROWTH
+        in_hand = done * (best.answer.stderr / mean.stderr) ** 2  # all arms', in rows of this one
+        gap = in_hand * (self._evidence.target.shortfall(mean) ** 2 - 1)
+        share = _EARLY_SHARE if count < _PARTS else _LATE_SHARE
+        least = max(_LEAST_GROWTH * done, self._left.slots * arm.candidate.least)
+        return max(min(share * gap, growth * done), least)
+
+    def _affordable_rows(self, arm: Arm) -> float:
+        in_time = self._left.seconds * self._left.slots / arm.seconds_per_row + 1
+        return min(in_time, self._left.evaluations / arm.evaluations_per_row)
+
+    @property
+    def _capture_is_repaid(self) -> bool:
+        cost = self._left.capture * self._plain.cost_per_row
+        return self.has_captured or cost < self._forecast.allowance
+
+    @cached_property
+    def _controls_pay(self) -> bool:
+        """Capture slows a simulation. It is tried first, then timed against plain replications."""
+        if self._left.unit == "evaluations" or not self._evidence.question.is_simulation:
+            return self._plain.is_costly
+        captured = [each for each in self._plain.measured if each.controls.size]
+        bare = [each for each in self._plain.measured if not each.controls.size]
+        if _wall(captured) < _CONTROLS_TRIAL_SECONDS or rows_in(captured) < _CONTROLS_TRIAL_ROWS:
+            return True
+        if _wall(bare) < LEAST_TIMED:
+            return False
+        return self._plain.control_gain * self._row_cost(bare) > self._row_cost(captured)
+
+    def _row_cost(self, outcomes: Sequence[Outcome]) -> float:
+        return sum(each.cost(self._left.unit) for each in outcomes) / rows_in(outcomes)
+
+
+def _is_worth_changing(counted: Sequence[Outcome], size: int, runs: float) -> bool:
+    is_much_larger = size > _SIZE_WORTH_A_CHANGE * counted[0].size
+    return is_much_larger and runs * size >= _WORK_WORTH_A_CHANGE * rows_in(counted)
+
+
+def _wall(outcomes: Sequence[Outcome]) -> float:
+    return sum(each.wall for each in outcomes)

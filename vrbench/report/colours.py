@@ -1,0 +1,57 @@
+"""The colour of each technique, and the shade of each gain."""
+
+import math
+import zlib
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import matplotlib as mpl
+
+from vrbench.judge.cells import Cell, Table
+from vrbench.records import BASELINE
+
+# All dark enough for a thin line on white.
+_COLOURS = [
+    *("#1f6fb4", "#f07f13", "#2c9c3c", "#d62a2a", "#8a5cc2", "#8c5a3c", "#e366b8", "#12b5c9"),
+    *("#b0ab14", "#16297a", "#8f0f4d", "#0b6b5c", "#7f8c99", "#6d9cf2", "#f28f85", "#62c462"),
+    *("#5a1a94", "#d9a441", "#59690f", "#c214d9", "#b84a00", "#3dbf9b", "#b79ad6", "#ff2e7e"),
+]
+_MARKERS = "sD^vPX*"
+_DEEPEST_LOG = 4  # a gain or loss of 10,000 has the deepest shade
+_DEEPEST_SHADE = 0.3  # from the middle of the colour map; black text is still legible on it
+
+
+class Style(NamedTuple):
+    number: int  # unique in a report
+    colour: str
+    marker: str
+
+
+Styles = dict[str, Style]
+
+
+def styles(tables: Sequence[Table]) -> Styles:
+    """One for each technique, throughout a report.
+
+    A name chooses its colour, or the next that is free. So rankings do not move colours, and two
+    reports on the same techniques agree. Once the colours run out, the markers still differ.
+    """
+    names = sorted({cell.technique for table in tables for cell in table.cells} - {BASELINE})
+    slots = len(_COLOURS) * math.ceil(len(names) / len(_COLOURS))
+    found, taken = {BASELINE: Style(slots, "#000000", "o")}, set()
+    for name in names:
+        slot = zlib.crc32(name.encode(errors="replace")) % slots
+        while slot in taken:
+            slot = (slot + 1) % slots
+        taken.add(slot)
+        found[name] = Style(slot, _COLOURS[slot % len(_COLOURS)], _MARKERS[slot % len(_MARKERS)])
+    return found
+
+
+def shade(cell: Cell) -> str:
+    """Blue for a gain and red for a loss; grey if untrusted."""
+    if not cell.trusted or not cell.efficiency:
+        return "#e4e4e4"
+    gain = max(min(math.log10(cell.efficiency) / _DEEPEST_LOG, 1), -1)
+    depth = math.copysign(math.sqrt(abs(gain)), gain)  # so that a small gain shows too
+    return mpl.colors.to_hex(mpl.colormaps["RdBu"](0.5 + _DEEPEST_SHADE * depth))

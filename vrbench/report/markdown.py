@@ -1,0 +1,33 @@
+"""Markdown. Users' text is escaped, so that it stays text."""
+
+import re
+from collections.abc import Sequence
+
+from tabulate import tabulate
+
+from vrbench.judge.cells import Table
+from vrbench.records import Plan
+from vrbench.report import wording
+from vrbench.report.sections import sections
+from vrbench.report.text import printable
+
+_SPECIAL = re.compile(r"[\\`*_|~$#]|(?<=\])[(\[:]")
+
+
+def render(plan: Plan, tables: Sequence[Table]) -> str:
+    parts = [_escape(wording.caption(plan.settings, tables))]
+    for section in sections(plan, tables):
+        rows = [[_escape(text) for text in row] for row in section.texts]
+        parts += [
+            f"## {_escape(section.title)}",
+            _escape(section.subtitle[:1].upper() + section.subtitle[1:]),
+            tabulate(rows, section.headers, "pipe", disable_numparse=True),
+            "\n".join(f"- {_escape(note)}" for note in section.notes),
+            _escape(section.closing),
+        ]
+    return "\n\n".join(filter(None, parts)) + "\n"
+
+
+def _escape(text: str) -> str:
+    escaped = _SPECIAL.sub(r"\\\g<0>", printable(text))
+    return escaped.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
