@@ -64,7 +64,7 @@ def bench(request: pytest.FixtureRequest, _vrbench_defaults: dict[str, Any]) -> 
     return Bench(_vrbench_defaults, vars(request.module), report)
 
 
-def pytest_terminal_summary(terminalreporter: Any) -> None:
+def pytest_terminal_summary(terminalreporter: "pytest.TerminalReporter") -> None:
     reports = [each for group in terminalreporter.stats.values() for each in group]
     for report in sorted(
         (each for each in reports if getattr(each, "when", None) == "call"), key=lambda r: r.start

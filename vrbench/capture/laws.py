@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy import special
@@ -17,7 +17,8 @@ from scipy.special import cython_special
 from vrbench.kit.compiled import Array, jit
 from vrbench.kit.normal import normal_quantile
 
-Transform = Callable[[Any], Any]  # of a number or an array
+Values: TypeAlias = Any  # a number or an array, as the model gave it; one formula serves both
+Transform = Callable[[Values], Values]
 Setting = tuple[float, ...]  # the values of a law's parameters, in order
 Shape = tuple[int, ...]
 
@@ -37,7 +38,7 @@ class Law:
 
     base: Transform
     score: Transform
-    at: Callable[..., tuple[Any, Transform]]
+    at: Callable[..., tuple[Values, Transform]]
     kind: type = float
     name: str = ""
 
@@ -73,15 +74,15 @@ def plain_call(law: Law, /, *args: Any, size: Any = None, **named: Any) -> Plain
     return PlainCall(finish, tuple(given.values()), shape) if sound else None
 
 
-def _uniform(u: Any) -> Any:
+def _uniform(u: Values) -> Values:
     return u
 
 
-def _exponential(u: Any) -> Any:
+def _exponential(u: Values) -> Values:
     return -math.log(1 - u) if type(u) is float else -np.log(1 - u)
 
 
-def _normal(u: Any) -> Any:
+def _normal(u: Values) -> Values:
     return cython_special.ndtri(u) if type(u) is float else normal_quantile(u)
 
 
@@ -89,15 +90,15 @@ def _flat(u: Array) -> Array:
     return u - 0.5
 
 
-def _skewed(u: Any) -> Any:
+def _skewed(u: Values) -> Values:
     return _exponential(u) - 1
 
 
-def _same(x: Any) -> Any:
+def _same(x: Values) -> Values:
     return x
 
 
-def _moderate(shape: Any) -> Any:
+def _moderate(shape: Values) -> Values:
     """Whether powers and special functions keep their accuracy at this shape parameter."""
     return (shape > 0.02) & (shape < 1e6)
 
@@ -106,19 +107,19 @@ def _located(base: Transform, score: Transform) -> Law:
     return Law(base, score, lambda loc=0.0, scale=1.0: (scale > 0, lambda x: loc + scale * x))
 
 
-def _inverse(name: str, *shapes: Any) -> Callable[[Any], Any]:
+def _inverse(name: str, *shapes: Values) -> Transform:
     """One of SciPy's inverses, whose scalar form is several times quicker on a single value."""
     one, many = getattr(cython_special, name), getattr(special, name)
     return lambda u: one(*map(float, shapes), u) if type(u) is float else many(*shapes, u)
 
 
-def _gamma(shape: Any, scale: Any = 1.0) -> tuple[Any, Callable[[Any], Any]]:
+def _gamma(shape: Values, scale: Values = 1.0) -> tuple[Values, Transform]:
     standard = _inverse("gammaincinv", shape)
     return _moderate(shape) & (scale > 0), lambda u: scale * standard(u)
 
 
-def _triangular(left: Any, mode: Any, right: Any) -> tuple[Any, Callable[[Any], Any]]:
-    def quantile(u: Any) -> Any:
+def _triangular(left: Values, mode: Values, right: Values) -> tuple[Values, Transform]:
+    def quantile(u: Values) -> Values:
         width = right - left
         rising = left + (u * width * (mode - left)) ** 0.5
         falling = right - ((1 - u) * width * (right - mode)) ** 0.5
@@ -128,7 +129,7 @@ def _triangular(left: Any, mode: Any, right: Any) -> tuple[Any, Callable[[Any], 
     return (left <= mode) & (mode <= right) & (left < right) & (right - left < 1e150), quantile
 
 
-def _count(u: Any, a: Any, b: Any) -> Any:
+def _count(u: Values, a: Values, b: Values) -> Values:
     """The quantile of a count with P(k + 1) / P(k) = (a + b k) / (k + 1): Katz's family."""
     if isinstance(u, float):
         return _search(u, float(a), float(b))
@@ -160,12 +161,12 @@ def _search(u: float, a: float, b: float) -> int:
 
 
 @jit
-def _search_each(u: Array, a: Array, b: Array) -> Any:
+def _search_each(u: Array, a: Array, b: Array) -> Values:
     return np.array([_search(u[i], a[i], b[i]) for i in range(len(u))])
 
 
-def _binomial(n: Any, p: Any) -> tuple[Any, Callable[[Any], Any]]:
-    def quantile(u: Any) -> Any:
+def _binomial(n: Values, p: Values) -> tuple[Values, Transform]:
+    def quantile(u: Values) -> Values:
         """Count the rarer outcome, so that p = 1 needs no infinite odds."""
         likely = p > 0.5
         rare = abs(likely - p)
@@ -248,11 +249,13 @@ _NUMPY = {
 NUMPY_LAWS = _named(_NUMPY)
 
 
-def _like(method: str, at: Callable[..., tuple[Any, Transform]]) -> Law:
+def _like(method: str, at: Callable[..., tuple[Values, Transform]]) -> Law:
     return replace(_NUMPY[method], at=at)
 
 
-def _python_triangular(low: Any = 0.0, high: Any = 1.0, mode: Any = None) -> tuple[Any, Transform]:
+def _python_triangular(
+    low: Values = 0.0, high: Values = 1.0, mode: Values = None
+) -> tuple[Values, Transform]:
     return _triangular(low, (low + high) / 2 if mode is None else mode, high)
 
 

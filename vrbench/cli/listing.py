@@ -2,7 +2,6 @@
 
 from argparse import Namespace
 from fnmatch import fnmatchcase
-from typing import Any
 
 from vrbench.cli import overview, show, streams
 from vrbench.errors import UsageError, suggest
@@ -47,10 +46,11 @@ def _about(registry: Registry, name: str) -> list[str]:
     sections = []
     if any(fnmatchcase(each, pattern) or each.endswith(f":{pattern}") for each in names["model"]):
         if "[" in name:
-            found = [(each.base, each.model) for each in resolve_models(registry, name)]
+            for each in resolve_models(registry, name):
+                sections += _model(registry, each.base, each.model)
         else:
-            found = [(entry.name, _specimen(entry)) for entry in registry.find("model", pattern)]
-        sections += [section for pair in found for section in _model(registry, *pair)]
+            for entry in registry.find("model", pattern):
+                sections += _model(registry, entry.name, _specimen(entry))
     if any(fnmatchcase(each.rpartition(":")[2], pattern) for each in names["technique"]):
         sections += [s for t in resolve_techniques(registry, name) for s in _technique(registry, t)]
     if not sections:
@@ -69,7 +69,7 @@ def _file(registry: Registry, path: str) -> list[str]:
     return sections
 
 
-def _model(registry: Registry, name: str, model: Any) -> list[str]:
+def _model(registry: Registry, name: str, model: object) -> list[str]:
     by_obstacle: dict[str, list[str]] = {}
     for entry in registry.entries("technique"):
         by_obstacle.setdefault(entry.thing.obstacle(model), []).append(entry.name)
@@ -104,7 +104,7 @@ def _technique(registry: Registry, technique: Technique) -> list[str]:
     return [*sections, paragraph(f"Applies to: {', '.join(fits) or 'no model here'}", rest="  ")]
 
 
-def _specimen(entry: Entry) -> Any:
+def _specimen(entry: Entry) -> object:
     """The model at its defaults; or its class, whose members still show, if that cannot be."""
     thing = entry.thing
     try:
@@ -113,7 +113,7 @@ def _specimen(entry: Entry) -> Any:
         return thing
 
 
-def _signature(name: str, model: Any) -> str:
+def _signature(name: str, model: object) -> str:
     return label(name, {k: "..." if v is REQUIRED else v for k, v in parameters(model).items()})
 
 

@@ -5,11 +5,10 @@ from argparse import Namespace
 from collections.abc import Iterator
 from contextlib import chdir, closing, contextmanager
 from pathlib import Path
-from typing import Any
 
 from vrbench.cli import advising, check_output, emit, estimating, say
 from vrbench.errors import WorkersLost
-from vrbench.measure.backends import connect, keep_workers
+from vrbench.measure.backends import Cluster, connect, keep_workers
 from vrbench.plan.crossing import ask_for_tail
 from vrbench.plan.settings import count_jobs, make_settings
 from vrbench.records import Run
@@ -92,7 +91,7 @@ def _where_it_ran(run: Run, args: Namespace) -> chdir[str]:
 
 
 @contextmanager
-def _ready(args: Namespace, registry: Registry) -> Iterator[Any]:
+def _ready(args: Namespace, registry: Registry) -> Iterator[Cluster | None]:
     """Check the options that could spoil a long run, and give the executor."""
     _check_output(args, registry)
     count_jobs(args.jobs)
@@ -100,7 +99,7 @@ def _ready(args: Namespace, registry: Registry) -> Iterator[Any]:
         yield executor
 
 
-def _finish(session: Session, args: Namespace, executor: Any) -> int:
+def _finish(session: Session, args: Namespace, executor: Cluster | None) -> int:
     journal = session.journal or files.Journal.create(args.store, session.run.plan)
     session.journal, session.announce = journal, say
     jobs = None if executor else count_jobs(args.jobs)

@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import Any
 
 from vrbench.conformance.models import check_model
 from vrbench.conformance.properties import Outcome
@@ -19,7 +18,7 @@ from vrbench.registry.references import is_reference
 from vrbench.study.comparison import registry_for
 
 
-def check(targets: Any = None, *, plugins: Iterable[str | Path] = ()) -> None:
+def check(targets: object = None, *, plugins: Iterable[str | Path] = ()) -> None:
     """Raise AssertionError, with the smallest failing cases, unless the targets conform.
 
     A target is a model, a technique, the name of either or of an installed plugin, or a `.py` file.
@@ -30,7 +29,7 @@ def check(targets: Any = None, *, plugins: Iterable[str | Path] = ()) -> None:
         raise AssertionError("\n".join(map(str, found)))
 
 
-def outcomes(targets: list[Any], plugins: Iterable[str | Path]) -> Iterator[list[Outcome]]:
+def outcomes(targets: list[object], plugins: Iterable[str | Path]) -> Iterator[list[Outcome]]:
     """The outcomes of each model and technique in turn."""
     registry = registry_for(targets, plugins)
     subjects = [each for target in targets or [None] for each in _subjects(registry, target)]
@@ -38,18 +37,20 @@ def outcomes(targets: list[Any], plugins: Iterable[str | Path]) -> Iterator[list
         yield [Outcome(f"plugin {name}", "loads", why) for name, why in registry.broken.items()]
     with keep_workers():
         for each in subjects:
-            is_model = isinstance(each, Named)
-            yield list((check_model if is_model else check_technique)(each, registry))
+            if isinstance(each, Named):
+                yield list(check_model(each, registry))
+            else:
+                yield list(check_technique(each, registry))
 
 
-def _subjects(registry: Registry, target: Any) -> list[Any]:
+def _subjects(registry: Registry, target: object) -> list[Named | Technique]:
     entries = [*registry.entries("model"), *registry.entries("technique")]
     if target is None:
         return _expand(registry, entries)
     if isinstance(target, Technique):
         return [target]
     if not isinstance(target, str | Path) or is_reference(registry, str(target).partition("[")[0]):
-        return resolve_models(registry, target)
+        return [*resolve_models(registry, target)]
     name = Path(target).name if is_file(target) else str(target)
     if why := next((v for k, v in registry.broken.items() if _same(k, name)), None):
         raise UsageError(f"plugin {name!r} did not load: {why}")
@@ -69,7 +70,7 @@ def _subjects(registry: Registry, target: Any) -> list[Any]:
     ]
 
 
-def _expand(registry: Registry, entries: list[Entry]) -> list[Any]:
+def _expand(registry: Registry, entries: list[Entry]) -> list[Named | Technique]:
     return [
         entry.thing
         if isinstance(entry.thing, Technique)

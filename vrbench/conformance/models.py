@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
@@ -10,13 +9,20 @@ from hypothesis.extra.numpy import arrays
 
 from vrbench.conformance.properties import Outcome, Violation, hold, is_off
 from vrbench.errors import UsageError
-from vrbench.interface.capabilities import Controlled, Sampled, Streamed, UnitCube, flatten, has
-from vrbench.interface.models import checked
+from vrbench.interface.capabilities import (
+    Controlled,
+    Model,
+    Sampled,
+    Streamed,
+    UnitCube,
+    flatten,
+    has,
+)
+from vrbench.interface.models import checked, columns_of, responses_to
 from vrbench.interface.sampling import Design
 from vrbench.interface.techniques import SMALLEST_N, Technique
 from vrbench.judge.means import Mean
 from vrbench.kit.compiled import Array
-from vrbench.kit.streams import Streams
 from vrbench.measure.timing import global_state
 from vrbench.plan.crossing import choose_techniques, cross_chosen
 from vrbench.plan.settings import make_settings
@@ -36,7 +42,7 @@ def check_model(named: Named, registry: Registry) -> Iterator[Outcome]:
     sizes, seeds = st.integers(1, 9), st.integers(0, 99)
     basics = [hold(subject, "shapes", partial(_samples, model), 12, n=sizes, seed=seeds)]
     if has(model, UnitCube | Streamed) and not basics[0].problem:
-        width = model.dim if has(model, UnitCube) else 2 * len(model.streams) + 1
+        width = columns_of(model, 2 * len(model.streams) if has(model, Streamed) else 0)
         points = arrays(np.float64, st.tuples(st.integers(1, 4), st.just(width)), elements=_UNIFORM)
         claims = {
             "finite near the edges": _is_finite,
@@ -53,16 +59,7 @@ def check_model(named: Named, registry: Registry) -> Iterator[Outcome]:
             yield Outcome(subject, "a first look", str(error))
 
 
-def _inputs(model: Any, u: Array) -> Any:
-    return u if has(model, UnitCube) else Streams.from_uniforms(model.streams, u)
-
-
-def _respond(model: Any, u: Array) -> Array:
-    method = model.response if has(model, UnitCube) else model.simulate
-    return checked(model, method(_inputs(model, u)), len(u))
-
-
-def _samples(model: Any, n: int, seed: int) -> None:
+def _samples(model: Model, n: int, seed: int) -> None:
     responses = checked(model, model.sample(n, np.random.default_rng(seed)), n)
     if not np.isfinite(responses).all():
         raise Violation(f"plain sampling gave {responses[~np.isfinite(responses)][0]}")
@@ -70,7 +67,7 @@ def _samples(model: Any, n: int, seed: int) -> None:
         raise Violation("it is marked as an indicator, but a response is neither 0 nor 1")
 
 
-def _seeded(model: Any, seed: int) -> None:
+def _seeded(model: Model, seed: int) -> None:
     before = global_state()
     first, second = (model.sample(16, np.random.default_rng(seed)) for _ in range(2))
     if global_state() != before:
@@ -79,22 +76,22 @@ def _seeded(model: Any, seed: int) -> None:
         raise Violation("one seed gave two different samples")
 
 
-def _is_finite(model: Any, u: Array) -> None:
-    responses = _respond(model, u.copy())
+def _is_finite(model: Model, u: Array) -> None:
+    responses = responses_to(model, u.copy())
     if not np.isfinite(responses).all():
         raise Violation(f"the response is {responses[~np.isfinite(responses)][0]}")
 
 
-def _leaves_inputs(model: Any, u: Array) -> None:
+def _leaves_inputs(model: Model, u: Array) -> None:
     given = np.array(u, order="F")
-    _respond(model, given)
+    responses_to(model, given)
     if not np.array_equal(given, u):
         raise Violation("it wrote into the array that it was given")
 
 
-def _rows_stand_alone(model: Any, u: Array) -> None:
-    together = _respond(model, u.copy())
-    apart = np.concatenate([_respond(model, row[None].copy()) for row in u])
+def _rows_stand_alone(model: Model, u: Array) -> None:
+    together = responses_to(model, u.copy())
+    apart = np.concatenate([responses_to(model, row[None].copy()) for row in u])
     size = np.abs(np.nan_to_num(together)).max()
     if not np.allclose(together, apart, rtol=1e-6, atol=1e-9 * size, equal_nan=True):
         raise Violation(f"a response depends on more than its own row: {together} against {apart}")
@@ -138,12 +135,12 @@ def _compare(
     return Session(registry, crossing, Run(crossing.plan), observed=False).finish(progress=False)
 
 
-def _controls(model: Any, rows: int) -> None:
-    means = np.atleast_1d(np.asarray(model.control_means, float))
+def _controls(model: Controlled, rows: int) -> None:
+    means = np.ravel(model.control_means).astype(np.float64)
 
-    def outputs(inputs: Any) -> Array:
+    def outputs(inputs: object) -> Array:
         responses, controls = model.controlled(inputs)
-        plain = (model.response if has(model, UnitCube) else model.simulate)(inputs)
+        plain = getattr(model, "response" if has(model, UnitCube) else "simulate")(inputs)
         size = np.abs(plain).max()
         if np.shape(responses) != np.shape(plain) or not np.allclose(
             responses, plain, 0, 1e-9 * size

@@ -44,7 +44,7 @@ def hold(
     """Try `claim` on generated arguments. The examples are the same every time."""
     failures: list[Outcome] = []
 
-    def attempt(case: dict[str, Any]) -> None:
+    def attempt(case: dict[str, object]) -> None:
         try:
             with redirect_stdout(sys.stderr), np.errstate(all="ignore"):
                 claim(**case)
@@ -83,7 +83,7 @@ def is_off(gap: Callable[[int], Mean], slack: float) -> Mean | None:
     return again if again.sign(CONFIRM_ALPHA, slack) == side else None
 
 
-def _show(value: Any) -> str:
+def _show(value: object) -> str:
     if isinstance(value, np.ndarray):
         return " ".join(np.array2string(value, separator=", ", threshold=12, precision=17).split())
     return repr(value)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterator
 from functools import partial
-from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
@@ -11,6 +10,7 @@ from hypothesis import strategies as st
 from vrbench.conformance import specimens
 from vrbench.conformance.properties import Outcome, Violation, hold, is_off
 from vrbench.errors import NotApplicable
+from vrbench.interface.capabilities import Model
 from vrbench.interface.models import configure, truth_of
 from vrbench.interface.techniques import Technique
 from vrbench.judge.means import Mean, combine
@@ -27,7 +27,9 @@ _SLOWEST = 0.15  # a vanishing bias must fall at least as n to minus this
 
 def check_technique(technique: Technique, registry: Registry) -> Iterator[Outcome]:
     subject = f"technique {technique.name}"
-    families = [family for member, family in specimens.FAMILIES if _serves(technique, member)]
+    families = [
+        family for member, family in specimens.FAMILIES if _serves(technique, configure(member, {}))
+    ]
     if not families:  # it needs more than a generated model has, so registered ones must do
         ready = (entry.thing for entry in registry.entries("model") if is_ready(entry))
         fitting = [thing for thing in (specimens.overruns, *ready) if not technique.obstacle(thing)]
@@ -57,7 +59,7 @@ def check_technique(technique: Technique, registry: Registry) -> Iterator[Outcom
     )
 
 
-def _serves(technique: Technique, model: Any) -> bool:
+def _serves(technique: Technique, model: Model) -> bool:
     if technique.obstacle(model):
         return False
     try:
@@ -69,26 +71,26 @@ def _serves(technique: Technique, model: Any) -> bool:
     return True
 
 
-def _is_finite(technique: Technique, model: Any, n: int, seed: int) -> None:
+def _is_finite(technique: Technique, model: Model, n: int, seed: int) -> None:
     result = technique.run(model, n, generator(seed))
     if not math.isfinite(result.value) or not (result.stderr is None or result.stderr >= 0):
         raise Violation(f"it returned {result.value} with standard error {result.stderr}")
 
 
-def _leaves_globals(technique: Technique, model: Any, n: int, seed: int) -> None:
+def _leaves_globals(technique: Technique, model: Model, n: int, seed: int) -> None:
     before = global_state()
     technique.run(model, n, generator(seed))
     if global_state() != before:
         raise Violation("it draws from, or seeds, the global `random` or `np.random`; use the rng")
 
 
-def _repeats(technique: Technique, model: Any, n: int, seed: int) -> None:
+def _repeats(technique: Technique, model: Model, n: int, seed: int) -> None:
     first, second = (technique.run(model, n, generator(seed)).value for _ in range(2))
     if first != second:
         raise Violation(f"one seed gave {first!r} and then {second!r}; draw only from the rng")
 
 
-def _varies(technique: Technique, model: Any, n: int, seed: int) -> None:
+def _varies(technique: Technique, model: Model, n: int, seed: int) -> None:
     """An exact answer need not vary, nor a coarse one that does use its rng."""
     rngs = generators(range(4), seed)
     values = {technique.run(model, n, rng).value for rng in rngs}
@@ -99,7 +101,7 @@ def _varies(technique: Technique, model: Any, n: int, seed: int) -> None:
         raise Violation(f"every seed gave {values.pop()!r}: it ignores its rng")
 
 
-def _on_target(technique: Technique, model: Any, n: int) -> None:
+def _on_target(technique: Technique, model: Model, n: int) -> None:
     """Small runs show a bias of order 1/n, and large ones a small bias that stays."""
     truth = truth_of(model)
     if truth is None:

@@ -16,7 +16,7 @@ from vrbench.estimation.answer import Answer
 from vrbench.estimation.estimating import Estimation
 from vrbench.estimation.target import Target
 from vrbench.estimation.watching import watching
-from vrbench.measure.backends import open_backend
+from vrbench.measure.backends import Cluster, open_backend
 from vrbench.measure.orders import Thrift
 from vrbench.measure.schedule import Stopwatch
 from vrbench.plan.crossing import (
@@ -29,7 +29,7 @@ from vrbench.plan.crossing import (
 from vrbench.plan.fingerprint import fingerprint
 from vrbench.plan.settings import count_jobs, make_settings, positive
 from vrbench.records import BASELINE, Attempt
-from vrbench.registry.lookup import is_file, resolve_techniques
+from vrbench.registry.lookup import ModelChoice, TechniqueChoices, is_file, resolve_techniques
 from vrbench.study.comparison import registry_for
 from vrbench.study.session import courier_for
 
@@ -37,8 +37,8 @@ _SHORTEST_TIMEOUT = 40.0  # seconds for a job; the time limit ends it long befor
 
 
 def estimate(
-    model: Any,
-    techniques: Any = None,
+    model: ModelChoice,
+    techniques: TechniqueChoices = None,
     *,
     kpi: str | Sequence[str] | None = None,
     quantile: float | None = None,
@@ -54,7 +54,7 @@ def estimate(
     jobs: int | None = None,
     plugins: Iterable[str | Path] = (),
     store: str | Path | None = None,
-    executor: Any = None,
+    executor: Cluster | None = None,
     progress: bool | None = None,
 ) -> Answer:
     """Estimate a model's answer to a given half-width, with the best technique that is trusted.

@@ -6,16 +6,30 @@ A plugin defines a new one the same way. The first line of its docstring complet
 """
 
 import inspect
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from types import UnionType
-from typing import Any, Protocol, Union, get_args, get_origin
+from typing import (
+    TYPE_CHECKING,
+    Any,
+    Protocol,
+    TypeAlias,
+    TypeVar,
+    Union,
+    cast,
+    get_args,
+    get_origin,
+    overload,
+)
 
 import numpy as np
 
 from vrbench.kit.compiled import Array
 from vrbench.kit.quantiles import Tail
 from vrbench.kit.streams import Streams
+
+if TYPE_CHECKING:
+    from typing_extensions import TypeIs
 
 
 class Sampled(Protocol):
@@ -26,6 +40,12 @@ class Sampled(Protocol):
 
     def sample(self, n: int, rng: np.random.Generator, /) -> Array:
         """`n` independent responses."""
+
+
+Model: TypeAlias = Sampled  # with its parameters set; `has` narrows it to what more it can do
+Needs: TypeAlias = object  # a capability, one of `A | B`, or all of `(A, B)`
+
+C = TypeVar("C")
 
 
 class UnitCube(Sampled, Protocol):
@@ -101,14 +121,18 @@ class Tailed(Sampled, Protocol):
     def tail_measure(self) -> Tail: ...
 
 
-def has(model: object, needs: Any) -> bool:
+@overload
+def has(model: object, needs: Callable[..., C]) -> "TypeIs[C]": ...  # a protocol is no type[C]
+@overload
+def has(model: object, needs: Needs) -> bool: ...
+def has(model: object, needs: Needs) -> bool:
     """Whether a model has a capability, one of `A | B`, or all of `(A, B)`."""
     if isinstance(needs, type) and not all(declares(model, name) for name in members(needs)):
         return False  # without the cost of saying why
     return not lacks(model, needs)
 
 
-def lacks(model: object, needs: Any) -> str:
+def lacks(model: object, needs: Needs) -> str:
     """What the model would have to do and add to meet `needs`; empty when it meets them.
 
     Members are looked up without being evaluated. A model whose parameters rule out a capability
@@ -119,6 +143,7 @@ def lacks(model: object, needs: Any) -> str:
     if _is_choice(needs):
         gaps = [lacks(model, each) for each in get_args(needs)]
         return "; or ".join(gaps) if all(gaps) else ""
+    assert isinstance(needs, type)
     absent = [name for name in members(needs) if not declares(model, name)]
     if absent:
         return f"{ability(needs)} ({needs.__name__}: add {', '.join(f'`{m}`' for m in absent)})"
@@ -154,19 +179,20 @@ def ability(capability: type) -> str:
     return line[:1].lower() + line[1:] if line else f"act as a {capability.__name__}"
 
 
-def flatten(needs: Any) -> list[Any]:
+def flatten(needs: Needs) -> list[type]:
     """Every capability that `needs` mentions."""
-    if isinstance(needs, tuple | list) or _is_choice(needs):
-        return [each for part in get_args(needs) or needs for each in flatten(part)]
-    return [needs]
+    parts = (
+        needs if isinstance(needs, tuple | list) else get_args(needs) if _is_choice(needs) else None
+    )
+    return [cast(type, needs)] if parts is None else [each for p in parts for each in flatten(p)]
 
 
-def spell(needs: Any) -> str:
+def spell(needs: Needs) -> str:
     """`needs` in words, such as 'UnitCube or Streamed'."""
     if isinstance(needs, tuple | list):
         return ", ".join(map(spell, needs))
     return " or ".join(each.__name__ for each in flatten(needs))
 
 
-def _is_choice(needs: Any) -> bool:
+def _is_choice(needs: Needs) -> bool:
     return get_origin(needs) in (Union, UnionType)

@@ -9,24 +9,24 @@ from numpy.typing import ArrayLike
 
 from vrbench.errors import UsageError, suggest
 from vrbench.interface.functions import CubeFunction, InputFunction, MarginFunction
-from vrbench.interface.models import Declaration, Reference, check_dim, equip
+from vrbench.interface.models import Declaration, Reference, Truth, check_dim, equip
 from vrbench.interface.parameters import accepts, checked_name, hyphenate, keywords
 from vrbench.interface.simulation import Simulation
 from vrbench.kit.inputs import Inputs, is_constant, is_normal_vector
+from vrbench.kit.inversion import Distribution
 from vrbench.kit.marginals import Marginals
 from vrbench.kit.moments import Estimand
 
 T = TypeVar("T")
 Cube = TypeVar("Cube", bound=CubeFunction)
-GivenInputs = Sequence[Any] | Mapping[str, Any]
-Truth = float | Reference | Callable[..., float | Reference | None] | None
+GivenInputs = Sequence[Distribution] | Mapping[str, Distribution]
 
 
 class _ModelDecorator(Protocol):
     @overload
     def __call__(self, target: type[T], /) -> type[T]: ...  # type: ignore[overload-overlap]
     @overload
-    def __call__(self, target: Callable[..., Any], /) -> CubeFunction: ...
+    def __call__(self, target: Callable[..., object], /) -> CubeFunction: ...
 
 
 @overload
@@ -41,7 +41,7 @@ def model(
     estimand: Estimand | None = None,
     name: str | None = None,
     vectorized: bool = True,
-    approximations: Sequence[Callable[..., Any]] = (),
+    approximations: Sequence[Callable[..., object]] = (),
     costs: Sequence[float] | None = None,
 ) -> _ModelDecorator: ...
 def model(
@@ -55,7 +55,7 @@ def model(
     estimand: Estimand | None = None,
     name: str | None = None,
     vectorized: bool = True,
-    approximations: Sequence[Callable[..., Any]] = (),
+    approximations: Sequence[Callable[..., object]] = (),
     costs: Sequence[float] | None = None,
 ) -> Any:
     """Declare a model.
@@ -111,11 +111,11 @@ def rare_event(
     truth: Truth = None,
     name: str | None = None,
     vectorized: bool = True,
-) -> Callable[[Callable[..., Any]], InputFunction]:
+) -> Callable[[Callable[..., object]], InputFunction]:
     """Declare the probability that a function of `inputs` is at most 0; see `model`."""
     _check_truth(truth)
 
-    def declare(function: Callable[..., Any]) -> InputFunction:
+    def declare(function: Callable[..., object]) -> InputFunction:
         made = _with_inputs(MarginFunction, function, name, truth, None, inputs, correlation)
         return _by_rows(made, vectorized)
 
@@ -123,11 +123,11 @@ def rare_event(
 
 
 @overload
-def simulation(function: Callable[..., Any], /) -> Simulation: ...
+def simulation(function: Callable[..., object], /) -> Simulation: ...
 @overload
 def simulation(
     *, truth: Truth = None, estimand: Estimand | None = None, name: str | None = None
-) -> Callable[[Callable[..., Any]], Simulation]: ...
+) -> Callable[[Callable[..., object]], Simulation]: ...
 def simulation(
     function: Any = None,
     /,
@@ -143,7 +143,7 @@ def simulation(
     """
     _check_truth(truth)
 
-    def declare(function: Callable[..., Any]) -> Simulation:
+    def declare(function: Callable[..., object]) -> Simulation:
         return Simulation(function, name, truth, estimand)
 
     return declare if function is None else declare(function)
@@ -172,7 +172,7 @@ def _checked_dim(owner: str, dim: object) -> int:
 
 def _with_inputs(
     kind: type[InputFunction],
-    function: Callable[..., Any],
+    function: Callable[..., object],
     name: str | None,
     truth: Truth,
     estimand: Estimand | None,
@@ -193,7 +193,9 @@ def _with_inputs(
     return made
 
 
-def _parameters_beside(function: Callable[..., Any], inputs: Mapping[str, Any]) -> dict[str, Any]:
+def _parameters_beside(
+    function: Callable[..., object], inputs: Mapping[str, Distribution]
+) -> dict[str, object]:
     """A constant among the inputs is a parameter too, so that it can be set and swept."""
     own = keywords(function, ())
     for key in inputs:
@@ -207,7 +209,7 @@ def _parameters_beside(function: Callable[..., Any], inputs: Mapping[str, Any]) 
 
 
 def _with_approximations(
-    made: Cube, approximations: Sequence[Callable[..., Any]], costs: Sequence[float] | None
+    made: Cube, approximations: Sequence[Callable[..., object]], costs: Sequence[float] | None
 ) -> Cube:
     owner = f"model {made.function.__name__}"
     if not isinstance(approximations, Sequence) or not all(map(callable, approximations)):

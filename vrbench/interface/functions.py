@@ -11,7 +11,14 @@ from typing import Any, Self
 import numpy as np
 
 from vrbench.errors import UsageError
-from vrbench.interface.models import Declaration, checked, checked_margin, configure, plain_sample
+from vrbench.interface.models import (
+    Declaration,
+    Truth,
+    checked,
+    checked_margin,
+    configure,
+    plain_sample,
+)
 from vrbench.interface.parameters import accepts, checked_name, hyphenate, keywords
 from vrbench.kit.compiled import Array
 from vrbench.kit.inputs import Inputs
@@ -30,21 +37,21 @@ class FunctionModel:
 
     def __init__(
         self,
-        function: Callable[..., Any],
+        function: Callable[..., object],
         name: str | None,
-        truth: Any,
+        truth: Truth,
         estimand: Estimand | None,
-        defaults: dict[str, Any] | None = None,
+        defaults: dict[str, object] | None = None,
     ) -> None:
         update_wrapper(self, function, updated=())
         self.function = function
         self.estimand = estimand
-        self.parameters: dict[str, Any] = {}
+        self.parameters: dict[str, object] = {}
         name = checked_name(hyphenate(function.__name__) if name is None else name)
         defaults = keywords(function, (self.argument,)) if defaults is None else defaults
         self.__vrbench__ = Declaration(name, defaults, truth, self._at, function)
 
-    def __call__(self, *args: Any, **parameters: Any) -> Any:
+    def __call__(self, *args: object, **parameters: object) -> Any:
         if args:
             return self.function(*args, **{**self.parameters, **parameters})
         return configure(self, parameters)
@@ -52,7 +59,7 @@ class FunctionModel:
     def __repr__(self) -> str:
         return f"<model {self.__vrbench__.name}>"
 
-    def _at(self, /, **parameters: Any) -> Self:
+    def _at(self, /, **parameters: object) -> Self:
         other = copy.copy(self)
         other.parameters = parameters
         return other
@@ -65,7 +72,7 @@ class CubeFunction(FunctionModel):
     vectorized = True
     # Like `vectorized`, these stay off an instance that has no use for them, and so out of the
     # fingerprints in stored runs.
-    approximations: tuple[Callable[..., Any], ...] | None = None
+    approximations: tuple[Callable[..., object], ...] | None = None
     approximation_costs: tuple[float, ...] | None = None
     sample = plain_sample
 
@@ -91,7 +98,7 @@ class CubeFunction(FunctionModel):
     def _evaluate(self, x: Array) -> Array:
         return checked(self, self._call(x), len(x))
 
-    def _call(self, x: Array) -> Any:
+    def _call(self, x: Array) -> object:
         if self.vectorized and not self._array_errors:
             try:
                 return self._apply(x)
@@ -101,7 +108,7 @@ class CubeFunction(FunctionModel):
                 self._array_errors.append(traceback.TracebackException.from_exception(error))
         return [self._apply(row) for row in np.ascontiguousarray(x)]
 
-    def _apply(self, x: Array) -> Any:
+    def _apply(self, x: Array) -> object:
         """Call the function on rows, or on one row."""
         return self.function(x, **self.parameters)
 
@@ -114,13 +121,13 @@ class CubeFunction(FunctionModel):
         """Why a function that failed on an array, and works on one row, is now called by rows."""
         return []
 
-    def _takes_a_row(self, row: Any) -> bool:
+    def _takes_a_row(self, row: Array) -> bool:
         with suppress(Exception):
             result = self._apply(row.copy())
             return isinstance(result, numbers.Real) or getattr(result, "shape", None) == ()
         return False
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {k: v for k, v in vars(self).items() if k not in ("_array_errors", "_siblings")}
 
     def _in_blocks(self, evaluate: Callable[[Array], Array], points: Array) -> Array:
@@ -142,7 +149,7 @@ class InputFunction(CubeFunction):
     argument = "x"
     inputs: Marginals | Inputs  # the first if they are a plain list of independent laws
 
-    def _apply(self, x: Array) -> Any:
+    def _apply(self, x: Array) -> object:
         inputs = self.inputs
         if isinstance(inputs, Marginals):
             return super()._apply(x)

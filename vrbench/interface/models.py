@@ -7,14 +7,15 @@ import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import wraps
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from vrbench.errors import ShapeError, UsageError, describe, place
-from vrbench.interface.capabilities import declares
+from vrbench.interface.capabilities import Streamed, UnitCube, declares
 from vrbench.interface.parameters import REQUIRED, label, settle, show
 from vrbench.kit.compiled import Array
+from vrbench.kit.moments import Estimand
 from vrbench.kit.streams import Streams, uniforms
 from vrbench.limits import MOST_DIM
 
@@ -35,13 +36,16 @@ class Reference:
             raise UsageError(f"a truth's stderr cannot be negative: {self.stderr!r}")
 
 
+Truth = float | Reference | Callable[..., float | Reference | None] | None
+
+
 @dataclass(frozen=True)
 class Declaration:
     """What a model decorator records, under the attribute `__vrbench__`."""
 
     name: str
-    defaults: Mapping[str, Any]
-    truth: Any
+    defaults: Mapping[str, object]
+    truth: Truth
     build: Callable[..., Any]  # parameters -> model
     origin: Any  # the decorated function or class
 
@@ -50,7 +54,7 @@ class Declaration:
 class Restatement(Declaration):
     """Of a copy of a model that asks another question, and so has other parameters."""
 
-    values: Mapping[str, Any]
+    values: Mapping[str, object]
     recipe: tuple[Callable[..., object], tuple[object, ...]]  # a call that makes the copy again
 
 
@@ -66,7 +70,7 @@ def is_model(thing: object) -> bool:
     return isinstance(inspect.getattr_static(thing, "__vrbench__", None), Declaration)
 
 
-def parameters(model: Any) -> dict[str, Any]:
+def parameters(model: object) -> dict[str, object]:
     """The value of every parameter. For a class, that is its default or REQUIRED."""
     declared = declaration(model)
     defaults = declared.defaults
@@ -79,13 +83,13 @@ def parameters(model: Any) -> dict[str, Any]:
     return {**defaults, **getattr(model, "parameters", {})}
 
 
-def changed(model: Any) -> dict[str, Any]:
+def changed(model: object) -> dict[str, object]:
     """The parameters that are not at their defaults."""
     defaults = declaration(model).defaults
     return {k: v for k, v in parameters(model).items() if show(v) != show(defaults[k])}
 
 
-def configure(model: Any, given: Mapping[str, Any]) -> Any:
+def configure(model: object, given: Mapping[str, object]) -> Any:
     """An instance of the model with some parameters set."""
     declared = declaration(model)
     owner = f"model {declared.name!r}"
@@ -119,7 +123,7 @@ def _dim(model: object) -> int:
         return 0
 
 
-def truth_of(model: Any) -> Reference | None:
+def truth_of(model: object) -> Reference | None:
     """The model's known value at its present parameters, if it has one."""
     truth = declaration(model).truth
     if truth is None:
@@ -136,7 +140,7 @@ def truth_of(model: Any) -> Reference | None:
     return Reference(float(truth))
 
 
-def checked(model: object, output: Any, rows: int) -> Array:
+def checked(model: object, output: object, rows: int) -> Array:
     """A model's output as floats, once it is known to have the right shape."""
     values = np.asarray(output)
     vector = declares(model, "estimand")
@@ -154,7 +158,7 @@ def checked(model: object, output: Any, rows: int) -> Array:
     )
 
 
-def checked_margin(model: object, output: Any, rows: int) -> Array:
+def checked_margin(model: object, output: object, rows: int) -> Array:
     """As `checked`. False would count as a margin of 0, which is failure."""
     if np.asarray(output).dtype == bool:
         raise UsageError(
@@ -176,12 +180,32 @@ def _where(model: object) -> str:
     return f" ({place(code.co_filename, last)})"
 
 
-def plain_sample(model: Any, n: int, rng: np.random.Generator) -> Array:
-    """The `sample` of a model that has `response` or `simulate`."""
+def inputs_from(model: object, u: Array) -> Array | Streams:
+    """What its `response` or its `simulate` takes, for those rows of uniforms."""
     if declares(model, "response"):
-        return checked(model, model.response(uniforms(rng, n, model.dim)), n)
-    streams = Streams.from_uniforms(model.streams, uniforms(rng, n, 1))
-    return checked(model, model.simulate(streams), n)
+        return u
+    return Streams.from_uniforms(cast(Streamed, model).streams, u)
+
+
+def responses_to(model: object, u: Array) -> Array:
+    if declares(model, "response"):
+        return checked(model, cast(UnitCube, model).response(u), len(u))
+    streamed = cast(Streamed, model)
+    return checked(model, streamed.simulate(Streams.from_uniforms(streamed.streams, u)), len(u))
+
+
+def columns_of(model: object, lead: int = 0) -> int:
+    """Of uniforms, in a row. A model of streams takes its `lead` first draws, and a seed."""
+    return cast(UnitCube, model).dim if declares(model, "response") else lead + 1
+
+
+def estimand_of(model: object) -> Estimand | None:
+    return getattr(model, "estimand", None)
+
+
+def plain_sample(model: object, n: int, rng: np.random.Generator) -> Array:
+    """The `sample` of a model that has `response` or `simulate`."""
+    return responses_to(model, uniforms(rng, n, columns_of(model)))
 
 
 def equip(cls: Any) -> None:
@@ -205,7 +229,7 @@ class Derived:
 
     sample = plain_sample
 
-    def __init__(self, members: Mapping[str, Any]) -> None:
+    def __init__(self, members: Mapping[str, object]) -> None:
         vars(self).update(members)
 
 

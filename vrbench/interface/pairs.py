@@ -2,16 +2,16 @@
 
 import math
 from functools import cached_property, partial
-from typing import Any
 
 import numpy as np
 
 from vrbench.errors import UsageError
-from vrbench.interface.capabilities import declares
+from vrbench.interface.capabilities import Model, declares
 from vrbench.interface.models import (
     Declaration,
     Reference,
     checked,
+    estimand_of,
     truth_of,
 )
 from vrbench.interface.parameters import REQUIRED, checked_name, label
@@ -29,7 +29,7 @@ class _Pair:
     def __init_subclass__(cls) -> None:
         cls.__vrbench__ = Declaration(cls.__name__, dict.fromkeys("ab", REQUIRED), None, cls, cls)
 
-    def __init__(self, a: Any, b: Any, name: str | None = None) -> None:
+    def __init__(self, a: object, b: object, name: str | None = None) -> None:
         self.parameters = {"a": _system("a", a), "b": _system("b", b)}
         if name is not None:
             self.__name__, build = checked_name(name), partial(type(self), name=name)
@@ -42,7 +42,7 @@ class _Pair:
         return f"<model {label(self.__vrbench__.name, self.parameters)}>"
 
     @property
-    def systems(self) -> tuple[Any, Any]:
+    def systems(self) -> tuple[Model, Model]:
         return self.parameters["a"].model, self.parameters["b"].model
 
     def contrast(self, first: Array, second: Array) -> Array:
@@ -116,11 +116,12 @@ def _system(key: str, choice: object) -> System:
     return found
 
 
-def _sample(model: Any, n: int, rng: np.random.Generator) -> Array:
+def _sample(model: Model, n: int, rng: np.random.Generator) -> Array:
     """In the blocks that the system would get if it were sampled alone."""
     sizes = blocks(n, getattr(model, "dim", 1))
     return np.concatenate([checked(model, model.sample(size, rng), size) for size in sizes])
 
 
-def _answer(model: Any, mu: Array) -> Any:
-    return model.estimand(mu) if declares(model, "estimand") else mu[0]
+def _answer(model: Model, mu: Array) -> float:
+    estimand = estimand_of(model)
+    return float(mu[0] if estimand is None else estimand(mu))

@@ -24,7 +24,7 @@ def checked_name(name: str) -> str:
     return name
 
 
-def keywords(function: Callable[..., Any], positional: tuple[str, ...]) -> dict[str, Any]:
+def keywords(function: Callable[..., object], positional: tuple[str, ...]) -> dict[str, object]:
     """The parameters after the `positional` ones, each with its default or REQUIRED."""
     signature = inspect.signature(function)
     try:
@@ -39,7 +39,7 @@ def keywords(function: Callable[..., Any], positional: tuple[str, ...]) -> dict[
     }
 
 
-def accepts(function: Callable[..., Any], keyword: str) -> bool:
+def accepts(function: Callable[..., object], keyword: str) -> bool:
     found = inspect.signature(function).parameters.values()
     return any(
         p.kind is p.VAR_KEYWORD
@@ -48,7 +48,9 @@ def accepts(function: Callable[..., Any], keyword: str) -> bool:
     )
 
 
-def settle(owner: str, defaults: Mapping[str, Any], given: Mapping[str, Any]) -> dict[str, Any]:
+def settle(
+    owner: str, defaults: Mapping[str, object], given: Mapping[str, object]
+) -> dict[str, object]:
     """`given` in declared order, with text read as the kind of value that its default is."""
     for key in given:
         if key not in defaults:
@@ -58,7 +60,7 @@ def settle(owner: str, defaults: Mapping[str, Any], given: Mapping[str, Any]) ->
     return {key: _read(owner, key, given[key], defaults[key]) for key in defaults if key in given}
 
 
-def _read(owner: str, key: str, value: Any, default: Any) -> Any:
+def _read(owner: str, key: str, value: object, default: object) -> object:
     if not isinstance(value, str) or isinstance(default, str):
         return value
     parsed = literal(value)
@@ -75,7 +77,7 @@ def _read(owner: str, key: str, value: Any, default: Any) -> Any:
     return parsed
 
 
-def literal(text: str) -> Any:
+def literal(text: str) -> bool | int | float | str | None:
     """The number, truth value or None that `text` spells; otherwise the text."""
     for read in (int, float):
         try:
@@ -85,7 +87,7 @@ def literal(text: str) -> Any:
     return {"true": True, "false": False, "none": None}.get(text.lower(), text)
 
 
-def label(name: str, parameters: Mapping[str, Any]) -> str:
+def label(name: str, parameters: Mapping[str, object]) -> str:
     """`name[key=value,...]`."""
     inside = ",".join(f"{key}={show(value)}" for key, value in parameters.items())
     return f"{name}[{inside}]" if inside else name

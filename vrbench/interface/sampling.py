@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from vrbench.interface.capabilities import declares, tail_measure
-from vrbench.interface.models import checked
+from vrbench.interface.capabilities import Model, declares, tail_measure
+from vrbench.interface.models import checked, columns_of, estimand_of, inputs_from, responses_to
 from vrbench.kit.compiled import Array
 from vrbench.kit.moments import Estimate, Moments, blocks
 from vrbench.kit.quantiles import Tail, estimate_tail
-from vrbench.kit.streams import Streams, uniforms
+from vrbench.kit.streams import uniforms
 from vrbench.kit.tail_sample import TailSample
 
 Points = Callable[[int, int, np.random.Generator], Iterable[Array]]
@@ -42,7 +42,7 @@ class Design:
 
     def units(
         self,
-        model: Any,
+        model: Model,
         n: int,
         rng: np.random.Generator,
         outputs: Outputs | None = None,
@@ -66,7 +66,7 @@ class Design:
 
     def moments(
         self,
-        model: Any,
+        model: Model,
         n: int,
         rng: np.random.Generator,
         outputs: Outputs | None = None,
@@ -78,13 +78,15 @@ class Design:
             moments.add(block)
         return moments
 
-    def estimate(self, model: Any, n: int, rng: np.random.Generator) -> Estimate:
+    def estimate(self, model: Model, n: int, rng: np.random.Generator) -> Estimate:
         """The model's mean, its estimand of the means, or its quantile or shortfall."""
         if tail := tail_measure(model):
             return self._estimate_tail(model, tail, n, rng)
-        return self.moments(model, n, rng).estimate(getattr(model, "estimand", None))
+        return self.moments(model, n, rng).estimate(estimand_of(model))
 
-    def _estimate_tail(self, model: Any, tail: Tail, n: int, rng: np.random.Generator) -> Estimate:
+    def _estimate_tail(
+        self, model: Model, tail: Tail, n: int, rng: np.random.Generator
+    ) -> Estimate:
         sections = min(n // self.group, _SECTIONS) if self.group else 1
         sample = TailSample(tail, sections, self.group or n)
         self._pour(model, n, rng, sample)
@@ -93,27 +95,23 @@ class Design:
             return Estimate(found.value, beyond=found.beyond)
         return Estimate(found.value, found.stderr, df=sections - 1, beyond=found.beyond)
 
-    def _pour(self, model: Any, n: int, rng: np.random.Generator, sample: TailSample) -> None:
+    def _pour(self, model: Model, n: int, rng: np.random.Generator, sample: TailSample) -> None:
         """Add `n` responses to the sample, with those of a group side by side."""
         for block in self._rows(model, n, rng, None):
             slabs = block.reshape(self.group or 1, -1, *block.shape[1:])
             sample.add(slabs.swapaxes(0, 1).reshape(block.shape))
 
     def _rows(
-        self, model: Any, n: int, rng: np.random.Generator, outputs: Outputs | None
+        self, model: Model, n: int, rng: np.random.Generator, outputs: Outputs | None
     ) -> Iterator[Array]:
-        cube = declares(model, "response")
         if self.points is None and outputs is None:
-            for size in blocks(n, model.dim if cube else 1):
+            for size in blocks(n, columns_of(model)):
                 yield checked(model, model.sample(size, rng), size)
             return
-        dim = model.dim if cube else 1 + (getattr(model, "lead", _LEAD) if self.lead else 0)
+        is_led = self.lead and not declares(model, "response")
+        dim = columns_of(model, getattr(model, "lead", _LEAD) if is_led else 0)
         for u in (self.points or _independent)(n, dim, rng):
-            inputs = u if cube else Streams.from_uniforms(model.streams, u)
-            if outputs is None:
-                yield checked(model, (model.response if cube else model.simulate)(inputs), len(u))
-            else:
-                yield outputs(inputs)
+            yield responses_to(model, u) if outputs is None else outputs(inputs_from(model, u))
 
 
 def _independent(n: int, dim: int, rng: np.random.Generator) -> Iterator[Array]:

@@ -1,9 +1,10 @@
 """A model as a parameter of another, as in a difference or a quantile."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import cast
 
 from vrbench.errors import UsageError
+from vrbench.interface.capabilities import Model
 from vrbench.interface.models import changed, declaration, is_model
 from vrbench.interface.parameters import label
 
@@ -12,7 +13,7 @@ from vrbench.interface.parameters import label
 class System:
     """It shows as its name, which can be read back."""
 
-    model: Any
+    model: Model
     name: str
 
     def __str__(self) -> str:
@@ -29,4 +30,4 @@ def system(key: str, choice: object) -> System:
     if not is_model(model):
         raise UsageError(f"{key} must be a model or the name of an installed one, not {choice!r}")
     name = choice if isinstance(choice, str) else label(declaration(model).name, changed(model))
-    return System(model, name)
+    return System(cast(Model, model), name)

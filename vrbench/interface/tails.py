@@ -11,7 +11,13 @@ from typing import Any, ClassVar
 
 from vrbench.errors import UsageError
 from vrbench.interface.capabilities import declares
-from vrbench.interface.models import Declaration, Reference, Restatement, declaration, plain_sample
+from vrbench.interface.models import (
+    Declaration,
+    Reference,
+    Restatement,
+    declaration,
+    plain_sample,
+)
 from vrbench.interface.parameters import REQUIRED, checked_name
 from vrbench.interface.systems import System, system
 from vrbench.kit.quantiles import Tail
@@ -28,7 +34,11 @@ class _TailMeasure:
         cls.__vrbench__ = Declaration(cls.__name__, required, None, cls, cls)
 
     def __new__(
-        cls, model: Any, p: float, truth: float | Reference | None = None, name: str | None = None
+        cls,
+        model: object,
+        p: float,
+        truth: float | Reference | None = None,
+        name: str | None = None,
     ) -> Any:
         if isinstance(p, bool) or not isinstance(p, numbers.Real) or not 0 < float(p) < 1:
             raise UsageError(f"p lies between 0 and 1, as 0.95 does; not {p!r}")
@@ -56,7 +66,11 @@ class shortfall(_TailMeasure):
 
 
 def restated(
-    kind: type[_TailMeasure], of: System, p: float, truth: Any, name: str | None
+    kind: type[_TailMeasure],
+    of: System,
+    p: float,
+    truth: float | Reference | None,
+    name: str | None,
 ) -> object:
     if declares(of.model, "estimand") or declares(of.model, "tail_measure"):
         raise UsageError(

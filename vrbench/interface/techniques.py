@@ -10,12 +10,21 @@ import numbers
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Literal, TypedDict, Unpack, overload
+from typing import Any, Literal, SupportsFloat, TypedDict, Unpack, cast, overload
 
 import numpy as np
 
 from vrbench.errors import NotApplicable, UsageError
-from vrbench.interface.capabilities import Sampled, Streamed, UnitCube, declares, flatten, lacks
+from vrbench.interface.capabilities import (
+    Model,
+    Needs,
+    Sampled,
+    Streamed,
+    UnitCube,
+    declares,
+    flatten,
+    lacks,
+)
 from vrbench.interface.parameters import REQUIRED, checked_name, hyphenate, keywords, label, settle
 from vrbench.interface.sampling import Design
 from vrbench.kit.moments import Estimate
@@ -39,7 +48,7 @@ _ARGUMENTS = {
 class Options(TypedDict, total=False):
     """What every technique decorator accepts."""
 
-    needs: Any  # a capability, one of `A | B`, or all of `(A, B)`
+    needs: Needs  # a capability, one of `A | B`, or all of `(A, B)`
     claims: Claim
     name: str
     min_n: int
@@ -59,9 +68,9 @@ class Stage:
     kind: str
     function: Function
     name: str
-    defaults: Mapping[str, Any]
-    parameters: Mapping[str, Any] = field(default_factory=dict)
-    needs: Any = Sampled
+    defaults: Mapping[str, object]
+    parameters: Mapping[str, object] = field(default_factory=dict)
+    needs: Needs = Sampled
     claims: Claim = "unbiased"
     min_n: int = SMALLEST_N
     max_n: int | None = None
@@ -128,7 +137,7 @@ class Technique:
     def _is_for_costly(self) -> bool:
         return any(stage.for_costly for stage in self.stages)
 
-    def run(self, model: Any, n: int, rng: np.random.Generator) -> Estimate:
+    def run(self, model: Model, n: int, rng: np.random.Generator) -> Estimate:
         """One run of size `n`."""
         model, last = self._rewrite(model, n, rng), self.stages[-1] if self.stages else None
         if last is None or last.kind in ("rewrite", "design"):
@@ -136,14 +145,15 @@ class Technique:
         else:
             extra = (self._design(),) if last.kind == "statistic" else ()
             result = _as_estimate(last.function(model, n, rng, *extra, **last.parameters))
-        return replace(result, **model.diagnose()) if declares(model, "diagnose") else result
+        diagnose = getattr(model, "diagnose", None)
+        return replace(result, **diagnose()) if diagnose else result
 
     def _split(self) -> tuple["Technique", "Technique"]:
         """The rewrites, and what follows them."""
         count = sum(stage.kind == "rewrite" for stage in self.stages)
         return Technique(self.stages[:count]), Technique(self.stages[count:])
 
-    def _rewrite(self, model: Any, n: int, rng: np.random.Generator) -> Any:
+    def _rewrite(self, model: Model, n: int, rng: np.random.Generator) -> Model:
         """The model after the rewrites, once every stage is known to apply to what it will get."""
         is_rewritten = False
         for stage in self.stages:
@@ -167,7 +177,7 @@ class Technique:
         *others, last = (replace(stage, min_n=n, max_n=n) for stage in self.stages)
         return Technique((*others, replace(last, name=f"{last.name}-at-{n}")))
 
-    def __call__(self, /, *args: Any, **parameters: Any) -> Any:
+    def __call__(self, /, *args: Any, **parameters: object) -> Any:
         chosen = self
         if parameters:
             if len(self.stages) > 1:
@@ -194,11 +204,11 @@ class Technique:
         return f"<technique {self.name}>"
 
 
-def _as_estimate(result: Any) -> Estimate:
+def _as_estimate(result: object) -> Estimate:
     if isinstance(result, Estimate):
         return result
     if isinstance(result, numbers.Real) or getattr(result, "shape", None) == ():
-        return Estimate(float(result))
+        return Estimate(float(cast(SupportsFloat, result)))
     found = f"shape {result.shape}" if hasattr(result, "shape") else type(result).__name__
     raise TypeError(f"a technique returns a vb.Estimate or a float, not {found}")
 

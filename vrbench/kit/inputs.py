@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from vrbench.errors import UsageError
 from vrbench.kit import nataf
 from vrbench.kit.compiled import Array
+from vrbench.kit.inversion import Distribution
 from vrbench.kit.marginals import Marginals, check_law
 from vrbench.kit.normal import normal_quantile
 from vrbench.kit.streams import uniforms
@@ -32,12 +33,16 @@ class Inputs:
     belong to each entry as it was given.
     """
 
-    def __init__(self, given: Sequence[Any] | Mapping[str, Any], correlation: ArrayLike | None):
+    def __init__(
+        self,
+        given: Sequence[Distribution] | Mapping[str, Distribution],
+        correlation: ArrayLike | None,
+    ):
         self.is_named = isinstance(given, Mapping)
         entries = given.items() if isinstance(given, Mapping) else enumerate(given)
         self.slots: list[Slot] = []
         self.names: list[str] = []
-        self._laws: list[Any] = []
+        self._laws: list[Distribution] = []
         blocks: list[tuple[slice, Array]] = []
         for key, entry in entries:
             where = f"inputs[{key!r}]"
@@ -90,7 +95,7 @@ class Inputs:
         ]
         return np.concatenate(parts).T
 
-    def _add(self, key: str, laws: list[Any], columns: int | slice) -> None:
+    def _add(self, key: str, laws: list[Distribution], columns: int | slice) -> None:
         if not self.is_named:
             first = len(self._laws) + sum(slot.constant is not None for slot in self.slots)
             self.names += [f"x[{first + k}]" for k in range(len(laws))]
@@ -101,7 +106,7 @@ class Inputs:
         self.slots.append(Slot(key, columns))
         self._laws += laws
 
-    def _add_vector(self, key: str, where: str, vector: Any) -> tuple[slice, Array]:
+    def _add_vector(self, key: str, where: str, vector: Distribution) -> tuple[slice, Array]:
         from scipy import stats
 
         covariance = np.atleast_2d(vector.cov)

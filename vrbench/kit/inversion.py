@@ -4,7 +4,7 @@ Each takes and returns arrays with one row for each input.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,9 @@ from vrbench.kit.streams import uniforms
 
 _REACH = 2048  # a table holds this many values on each side of the median
 _GUIDES = 1024
+
+# SciPy's frozen laws, its newer random variables and their look-alikes share no type.
+Distribution: TypeAlias = Any
 
 
 class Formula:
@@ -49,7 +52,7 @@ class Formula:
 class General:
     """Copies of any law, through its own methods under SciPy's older or newer names."""
 
-    def __init__(self, law: Any) -> None:
+    def __init__(self, law: Distribution) -> None:
         self.law = law
         self.ppf = method(law, "ppf", "icdf")
         self.isf = method(law, "isf", "iccdf") or (lambda p: self.ppf(1 - p))
@@ -84,7 +87,7 @@ class Table(General):
     The law's own methods serve what falls outside the table.
     """
 
-    def __init__(self, law: Any) -> None:
+    def __init__(self, law: Distribution) -> None:
         super().__init__(law)
         low, high = law.support()
         values = self.ppf(0.5) + np.arange(-_REACH, _REACH + 1.0)
@@ -105,7 +108,7 @@ class Table(General):
         return _completed(self.values[np.searchsorted(self.minus_sf, -p)], p, self.isf)
 
 
-def method(law: Any, old: str, new: str) -> Any:
+def method(law: Distribution, old: str, new: str) -> Any:
     """A law's method of either name, or None."""
     return getattr(law, old, None) or getattr(law, new, None)
 

@@ -3,14 +3,13 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from itertools import groupby
-from typing import Any
 
 import numpy as np
 
 from vrbench.errors import UsageError, describe
 from vrbench.kit.compiled import Array
 from vrbench.kit.families import FAMILIES
-from vrbench.kit.inversion import Formula, General, Table, method
+from vrbench.kit.inversion import Distribution, Formula, General, Table, method
 
 Inverter = Formula | General
 
@@ -22,7 +21,7 @@ class Marginals:
     or any object with a vectorised `ppf`. Results are new arrays with contiguous columns.
     """
 
-    def __init__(self, distributions: Sequence[Any]) -> None:
+    def __init__(self, distributions: Sequence[Distribution]) -> None:
         self.distributions = tuple(distributions)
         for index, law in enumerate(self.distributions):
             if not index or law is not self.distributions[index - 1]:
@@ -68,7 +67,7 @@ class Marginals:
         return runs
 
 
-def check_law(law: Any, where: str) -> None:
+def check_law(law: Distribution, where: str) -> None:
     if problem := _problem(law):
         raise UsageError(
             "inputs must be SciPy distributions of one variable, such as "
@@ -76,19 +75,19 @@ def check_law(law: Any, where: str) -> None:
         )
 
 
-def _inverter(laws: Sequence[Any]) -> Inverter:
+def _inverter(laws: Sequence[Distribution]) -> Inverter:
     name, _ = _identify(laws[0])
     if name in FAMILIES:
         return Formula(name, [_identify(law)[1] for law in laws])
     return Table(laws[0]) if _counts(laws[0]) else General(laws[0])
 
 
-def _kinship(law: Any) -> object:
+def _kinship(law: Distribution) -> object:
     name, parameters = _identify(law)
     return name if name in FAMILIES else (name, parameters) if name else id(law)
 
 
-def _identify(law: Any) -> tuple[str, tuple[float, ...]]:
+def _identify(law: Distribution) -> tuple[str, tuple[float, ...]]:
     """The name, and the shapes, location and scale, of exactly one of SciPy's own laws.
 
     Anything else has no name: a subclass may have changed any method.
@@ -100,7 +99,7 @@ def _identify(law: Any) -> tuple[str, tuple[float, ...]]:
     if type(law) is stats.Uniform:
         return "uniform", (float(law.a), float(law.b - law.a))
     frozen = type(law).__module__.startswith("scipy.") and hasattr(law, "kwds")
-    family: Any = law.dist if frozen else law
+    family: Distribution = law.dist if frozen else law
     name = str(getattr(family, "name", ""))
     if type(family) is not type(getattr(stats, name, None)):
         return "", ()
@@ -110,7 +109,7 @@ def _identify(law: Any) -> tuple[str, tuple[float, ...]]:
     return ("", ()) if any(map(np.ndim, values)) else (name, tuple(map(float, values)))
 
 
-def _counts(law: Any) -> bool:
+def _counts(law: Distribution) -> bool:
     """Whether it is a discrete law of SciPy's whose values are whole numbers."""
     from scipy import stats
 
@@ -120,7 +119,7 @@ def _counts(law: Any) -> bool:
     return type(law) is getattr(stats, "Binomial", None)
 
 
-def _problem(law: Any) -> str:
+def _problem(law: Distribution) -> str:
     """Why it cannot be an input; empty if it can."""
     if isinstance(law, type):
         return "is a class: call it, with its parameters"
@@ -139,7 +138,7 @@ def _problem(law: Any) -> str:
     return "" if np.isfinite(median[0]) else "has invalid parameters"
 
 
-def _spell(law: Any) -> str:
+def _spell(law: Distribution) -> str:
     if hasattr(law, "dist") and hasattr(law, "kwds"):
         arguments = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
         return f"{law.dist.name}({', '.join(arguments)})"

@@ -140,11 +140,11 @@ class Admission:
         twin = yield from self._twin(arrival.route, look)
         if self._is_its_own_file(look, twin):
             return
-        if agrees and look.is_telling:  # such as a scratch folder, which each import makes anew
+        if agrees and look.is_distinctive:  # such as a scratch folder, which each import makes anew
             names = [
                 name for name in names if name not in differing(look.variables, twin.variables)
             ]
-        _object(arrival, agrees, names, look.is_telling)
+        _note_differences(arrival, agrees, names, look.is_distinctive)
 
     def _tell_state_from_chance(self, arrival: _Arrival) -> Steps[None]:
         """State makes two new processes go wrong alike; seeds of the model's own do not."""
@@ -156,7 +156,7 @@ class Admission:
         names = [name for name in names if name not in differing(first.variables, second.variables)]
         is_alike = len(first.history) == len(second.history) > 0 and not first.has_threads
         if names and not self._courier.has_several_files:
-            _object(arrival, True, names, is_telling=False)
+            _note_differences(arrival, True, names, is_distinctive=False)
         elif is_alike and all_agree(first.history, second.history):
             raise _Inadmissible(_keeps_state(first.state or arrival.look.state))
         else:
@@ -188,7 +188,7 @@ class Admission:
             if not agrees:  # which means nothing, if it does not agree with itself
                 again = yield from self._ask(route, question, arrival.look)
                 agrees = not all_agree(look.responses, again.responses)
-            _object(trial, agrees, self._differing(technique, look), look.is_telling)
+            _note_differences(trial, agrees, self._differing(technique, look), look.is_distinctive)
         arrival.is_doubtful |= trial.is_doubtful
         arrival.warnings += [f"for {name}, {each}" for each in trial.warnings]
         if trial.problem:
@@ -242,12 +242,14 @@ class Admission:
         return Task(cell, self._courier.packed_technique(technique, route).code)
 
 
-def _object(arrival: _Arrival, agrees: bool, names: list[str], is_telling: bool) -> None:
-    """A variable that differs is a doubt if telling responses agree, and otherwise a problem."""
+def _note_differences(
+    arrival: _Arrival, agrees: bool, names: list[str], is_distinctive: bool
+) -> None:
+    """A variable that differs is a doubt if distinctive responses agree; else a problem."""
     cause = f"`{names[0].removeprefix('model.')}` has another value there" if names else ""
     if not agrees:
         arrival.problem = ", and ".join(filter(None, [cause, "the same seeds give other results"]))
-    elif names and not is_telling:
+    elif names and not is_distinctive:
         arrival.problem = cause
     elif names:
         arrival.is_doubtful = True

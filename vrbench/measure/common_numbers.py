@@ -1,10 +1,8 @@
 """Replications that every scenario makes on the same random numbers."""
 
-from typing import Any
-
 import numpy as np
 
-from vrbench.interface.capabilities import Streamed, UnitCube, has
+from vrbench.interface.capabilities import Model, Streamed, UnitCube, has
 from vrbench.interface.models import checked
 from vrbench.kit.compiled import Array
 from vrbench.kit.moments import blocks
@@ -12,7 +10,7 @@ from vrbench.kit.streams import Streams, uniforms
 from vrbench.measure.seeds import generator
 
 
-def common_responses(model: Any, seed: int, start: int, count: int) -> Array:
+def common_responses(model: Model, seed: int, start: int, count: int) -> Array:
     """A row for each of these replications, which its number and the seed alone decide."""
     root = Streams.from_uniforms(["replications"], uniforms(generator(seed, "scenarios"), 1, 1))
     parts = []
@@ -22,7 +20,7 @@ def common_responses(model: Any, seed: int, start: int, count: int) -> Array:
     return np.concatenate(parts).reshape(count, -1)
 
 
-def _responses(model: Any, u: Array) -> Any:
+def _responses(model: Model, u: Array) -> object:
     """Streams are shared by name, and uniforms by column. Failing both, only a seed can be."""
     if has(model, UnitCube):
         return model.response(Streams.from_uniforms(["columns"], u).block(0, 0, model.dim))

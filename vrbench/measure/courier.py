@@ -62,9 +62,17 @@ class Courier:
             world.add(self._token)
         if terms.route == "fork":  # which knows only what was on the shelf when it was made
             world = {f"{self._token} {name} {len(self._shelf)}"}
-        details = terms.lasting, terms.expected, terms.is_quick, self.is_first_release
-        about = packed.code, terms.route, frozenset(world), root(model)
-        return Parcel(*about, *details, terms.facts.kpis)
+        return Parcel(
+            packed.code,
+            terms.route,
+            frozenset(world),
+            root(model),
+            terms.lasting,
+            terms.expected,
+            terms.is_quick,
+            self.is_first_release,
+            terms.facts.kpis,
+        )
 
     def fingerprint(self, technique: Technique) -> str:
         if technique.name not in self.fingerprints:

@@ -4,12 +4,12 @@ Probes run in the order 0, 1, 0, 2, 1, 3, 2, ..., so that each is made twice, af
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import cast
 
 from vrbench.capture.generators import NUMPY_GLOBAL, PYTHON_GLOBAL, get_state
 from vrbench.errors import ShapeError, UsageError
 from vrbench.interface.approximations import time_approximations
-from vrbench.interface.capabilities import Approximated, declares, has, tail_measure
+from vrbench.interface.capabilities import Approximated, Model, declares, has, tail_measure
 from vrbench.interface.simulation import Simulation, kpis
 from vrbench.interface.simulation.conditions import conditions, under
 from vrbench.measure import mistakes
@@ -35,11 +35,11 @@ class Inspection:
     """`tick` is called after each evaluation, for the watchdog."""
 
     def __init__(
-        self, name: str, model: Any, tick: Callable[[], None], thrift: Thrift | None = None
+        self, name: str, model: object, tick: Callable[[], None], thrift: Thrift | None = None
     ) -> None:
         self._name, self._model, self._tick, self._thrift = name, model, tick, thrift
         self._timed: list[tuple[Probe, int]] = []  # every evaluation, with its rows
-        self._prober = Prober(model)
+        self._prober = Prober(cast(Model, model))
         self._variables = Variables.of(model)
         self._changed: list[str] = []
         self._has_threads = False
@@ -115,7 +115,8 @@ class Inspection:
 
     def _step(self) -> None:
         made = len(self._history)
-        number = (made + 1) // 2 if made % 2 or not made else made // 2 - 1
+        is_repeat = made > 0 and made % 2 == 0
+        number = made // 2 - 1 if is_repeat else (made + 1) // 2
         idle = self._idle_generators()
         probe = self._evaluate(self._prober.probe, number)
         if not made:
@@ -210,9 +211,9 @@ class Inspection:
         probes = list(self._probes.values())
         used = [s.generator for probe in probes for s in probe.watch.seedings if s.is_used]
         values = [x for probe in probes for x in probe.responses if x is not None]
-        is_telling = len({x for x in values if x % 1}) > 1
+        is_distinctive = len({x for x in values if x % 1}) > 1
         is_steady = self._is_repeatable and not self._has_threads
-        is_checkable = is_steady and (is_telling or bool(used) or takes_rows(self._model))
+        is_checkable = is_steady and (is_distinctive or bool(used) or takes_rows(self._model))
         facts = Facts(
             self._name,
             global_rng=any(each is PYTHON_GLOBAL or each is NUMPY_GLOBAL for each in used),
@@ -232,7 +233,7 @@ class Inspection:
             history=tuple(self._history),
             responses=tuple(probe.responses for probe in probes),
             is_repeatable=self._is_repeatable,
-            is_telling=is_telling and self._is_repeatable,
+            is_distinctive=is_distinctive and self._is_repeatable,
             has_threads=self._has_threads,
             lasting=self._prober.lasting.groups,
             variables=steady,

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterator
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -13,18 +12,19 @@ from vrbench.errors import NotApplicable
 from vrbench.interface.capabilities import (
     Controlled,
     LimitState,
+    Model,
     UnitCube,
-    declares,
     has,
     tail_measure,
 )
-from vrbench.interface.models import checked
+from vrbench.interface.models import checked, estimand_of
 from vrbench.interface.sampling import Design, Outputs
 from vrbench.interface.simulation import Simulation
 from vrbench.interface.simulation.conditions import under
 from vrbench.interface.techniques import Technique
 from vrbench.kit.compiled import Array
 from vrbench.kit.inputs import Inputs
+from vrbench.kit.marginals import Marginals
 from vrbench.kit.quantiles import Tail
 from vrbench.kit.tail_sample import TailSample
 from vrbench.measure.clock import Clock
@@ -136,8 +136,8 @@ class JobRunner:
             odd = values[~np.isfinite(values)][0]
             raise FloatingPointError(f"it returned a non-finite value ({odd})")
         rows = job.size * len(values)
-        is_weighted = declares(final.model, "diagnose")
-        diagnosis = final.model.diagnose() if is_weighted else {}
+        diagnose = getattr(final.model, "diagnose", None)
+        diagnosis = diagnose() if diagnose else {}
         return replace(
             outcome,
             evaluations=meter.count - counted or rows,
@@ -145,12 +145,12 @@ class JobRunner:
             wall=wall,
             missing=meter.missing - missing,
             is_rewritten=final is not meter,
-            is_weighted=is_weighted,
+            is_weighted=diagnose is not None,
             undefined=diagnosis.get("undefined") or (meter.undefined - undefined) / rows,
             **_design_points(meter.model, final.model),
         )
 
-    def _observe(self, model: Any, rest: Technique, job: Job) -> dict[str, Any]:
+    def _observe(self, model: Model, rest: Technique, job: Job) -> dict[str, Any]:
         """The fields of an `Outcome` that hold observations: at least a row of `values` each."""
         if job.common_start is not None:
             seed = self._order.settings.seed
@@ -164,11 +164,12 @@ class JobRunner:
         outputs, width = _with_controls(model) if job.has_controls else (None, 0)
         means = self._means(model, rest._design(), job, outputs)
         values, controls = np.hsplit(means, [means.shape[1] - width])
-        if model is not self._meter.model and declares(model, "estimand"):
-            values = np.array([[float(model.estimand(mu))] for mu in values])
+        estimand = estimand_of(model)
+        if model is not self._meter.model and estimand is not None:
+            values = np.array([[float(estimand(mu))] for mu in values])
         return {"values": values} | ({"controls": controls} if width else {})
 
-    def _tail(self, model: Any, tail: Tail, rest: Technique, job: Job) -> dict[str, Any]:
+    def _tail(self, model: Model, tail: Tail, rest: Technique, job: Job) -> dict[str, Any]:
         """A sketch of the law, in which each observation is a section."""
         if not rest._is_sampling:
             raise NotApplicable("it gives each run's own answer, and an estimate must pool laws")
@@ -190,7 +191,7 @@ class JobRunner:
         found = vars(first) | {"others": tuple(others)}
         return found | ({"controls": controls, "groups": table.groups} if table.groups else {})
 
-    def _means(self, model: Any, design: Design, job: Job, outputs: Outputs | None) -> Array:
+    def _means(self, model: Model, design: Design, job: Job, outputs: Outputs | None) -> Array:
         """The mean of each observation's rows."""
         rng = generator(*self._names, job.number)
         if job.size <= _LARGEST_GATHERED and design.independent:
@@ -200,7 +201,7 @@ class JobRunner:
         runs = (design.moments(model, job.size, rng, outputs).mean for _ in self._until_late(job))
         return np.array(list(runs))
 
-    def _runs(self, model: Any, rest: Technique, job: Job) -> Iterator[float]:
+    def _runs(self, model: Model, rest: Technique, job: Job) -> Iterator[float]:
         rngs = generators(range(job.count), *self._names, job.number)
         return (float(rest.run(model, job.size, rngs[i]).value) for i in self._until_late(job))
 
@@ -214,33 +215,32 @@ class JobRunner:
             self._clock.heartbeat()
 
 
-def _with_controls(model: Any) -> tuple[Callable[[Any], Array] | None, int]:
+def _with_controls(model: Model) -> tuple[Outputs | None, int]:
     """From inputs to responses followed by controls of mean zero; and how many controls."""
-    means = np.ravel(model.control_means) if has(model, Controlled) else np.empty(0)
-    if len(means):
-        return partial(_own_controls, model, means), len(means)
+    if has(model, Controlled):
+        means = np.ravel(model.control_means)
+        if len(means):
+            return partial(_own_controls, model, means), len(means)
     if has(model, UnitCube) and model.dim <= _MOST_INPUT_CONTROLS:
         return lambda u: np.column_stack([model.response(u.copy("F")), u - 0.5]), model.dim
     return None, 0
 
 
-def _own_controls(model: Any, means: Array, inputs: Any) -> Array:
+def _own_controls(model: Controlled, means: Array, inputs: object) -> Array:
     responses, controls = model.controlled(inputs)
     responses = checked(model, responses, len(responses))
     return np.column_stack([responses, np.reshape(controls, (len(responses), -1)) - means])
 
 
-def _design_points(model: Any, rewritten: Any) -> dict[str, Any]:
+def _design_points(model: Model, rewritten: Model) -> dict[str, Any]:
     """Those that a rewrite found, nearest first, as normals and in the inputs' units."""
     found = getattr(rewritten, "design_points", None)
     if found is None or not has(model, LimitState) or not len(found):
         return {}
     z = np.asarray(found)[np.argsort(np.linalg.norm(found, axis=1))[:_MOST_DESIGN_POINTS]]
-    x = z
-    with suppress(AttributeError):
-        x = model.inputs.from_normals(z)
-    points = {"design_points": z, "design_inputs": np.array(x)}
     inputs = getattr(model, "inputs", None)
-    return points | (
-        {"design_importance": inputs.importance(z)} if isinstance(inputs, Inputs) else {}
-    )
+    in_own_units = inputs.from_normals(z) if isinstance(inputs, Inputs | Marginals) else z
+    points = {"design_points": z, "design_inputs": np.array(in_own_units)}
+    if isinstance(inputs, Inputs):
+        points["design_importance"] = inputs.importance(z)
+    return points

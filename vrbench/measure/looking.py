@@ -15,6 +15,7 @@ from typing import Any, Literal
 
 from vrbench.capture.generators import get_state, set_state
 from vrbench.errors import NotApplicable, UsageError, describe
+from vrbench.interface.capabilities import Model
 from vrbench.interface.models import truth_of
 from vrbench.interface.simulation.conditions import under
 from vrbench.measure.inspection import Inspection
@@ -39,7 +40,7 @@ _CODE = (".py", ".pyc", ".nbi", ".nbc", ".so")
 _SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/")
 
 
-def answer(order: Order, model: Any, allow: Allow) -> Look:
+def answer(order: Order, model: Model, allow: Allow) -> Look:
     assert order.question
     allow(FIRST_RUN_SECONDS)
     reply = {"inspect": _inspect, "respond": _respond, "try": _try}[order.question.kind]
@@ -73,7 +74,7 @@ def fault_of(error: BaseException, order: Order) -> Fault:
     return Fault(kind, message or describe(error)[:600], "".join(report.format()))
 
 
-def _inspect(order: Order, model: Any, allow: Allow) -> Look:
+def _inspect(order: Order, model: Model, allow: Allow) -> Look:
     assert order.question
     inspection = Inspection(
         order.model, model, lambda: allow(FIRST_RUN_SECONDS), order.question.thrift
@@ -96,7 +97,7 @@ def _fingerprint(code: bytes) -> str:
     return ""
 
 
-def _respond(order: Order, model: Any, allow: Allow) -> Look:
+def _respond(order: Order, model: Model, allow: Allow) -> Look:
     assert order.question and order.question.count
     prober, responses = Prober(model, order.parcel.lasting), []
     files = _files_read() if order.parcel.route == "fork" else []
@@ -109,7 +110,7 @@ def _respond(order: Order, model: Any, allow: Allow) -> Look:
     return Look(facts, responses=tuple(responses))
 
 
-def _try(order: Order, model: Any, allow: Allow) -> Look:
+def _try(order: Order, model: Model, allow: Allow) -> Look:
     assert order.question
     (task,) = order.question.techniques
     allow(SET_UP_SECONDS)
@@ -123,7 +124,7 @@ def _try(order: Order, model: Any, allow: Allow) -> Look:
     return Look(
         Facts(order.model, evaluations=prober.evaluations + n),
         responses=(probe.responses,),
-        is_telling=bool((probe.responses[0] or 0) % 1),
+        is_distinctive=bool((probe.responses[0] or 0) % 1),
         variables={name: digest for name, digest in after.items() if name not in changed},
         seconds=probe.seconds,
     )

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vrbench.interface.capabilities import declares
+from vrbench.interface.capabilities import Model, declares
 from vrbench.interface.functions import MarginFunction
 from vrbench.kit.compiled import Array
 from vrbench.kit.streams import Streams
@@ -80,7 +80,7 @@ class Replay:
 class Meter:
     """`model` is a copy of the given one whose methods report here."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Model) -> None:
         self.count = 0
         self.limit = math.inf
         self.undefined = 0  # plainly sampled margins that were NaN
@@ -93,7 +93,7 @@ class Meter:
             if declares(model, name):
                 vars(self.model)[name] = self._metered(name, getattr(self.model, name))
         self._may_mark = self.model is not model and not hasattr(model, "costly")
-        if isinstance(model, MarginFunction):
+        if isinstance(self.model, MarginFunction):
             self.model.on_undefined = self._note_undefined
 
     def mark(self, is_costly: bool) -> None:

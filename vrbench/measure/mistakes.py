@@ -4,7 +4,6 @@ import os
 import traceback
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 from vrbench.capture.seeding import Line, Seeding
 from vrbench.errors import UsageError, describe, place
@@ -141,7 +140,7 @@ def zero_one_margins(model: object, probes: Sequence[Probe]) -> list[str]:
     return []
 
 
-def scalar_function(model: Any, error: Exception) -> UsageError | None:
+def scalar_function(model: object, error: Exception) -> UsageError | None:
     """The message for a function that failed on rows of numbers, if it works on one row."""
     if not isinstance(model, CubeFunction) or not model.vectorized:
         return None

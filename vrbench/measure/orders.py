@@ -99,7 +99,7 @@ class Look:
     history: tuple[Responses, ...] = ()  # every evaluation, repeats included
     responses: tuple[Responses, ...] = ()  # the first of each probe
     is_repeatable: bool = True  # one seed always gave one result
-    is_telling: bool = False  # its responses are so varied that no two models would share them
+    is_distinctive: bool = False  # its responses are so varied that no two models would share them
     has_threads: bool = False
     lasting: Groups = ()
     variables: dict[str, bytes] = field(default_factory=dict)  # those that evaluating left alone

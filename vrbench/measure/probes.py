@@ -12,21 +12,21 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vrbench.capture.discovery import Layout
 from vrbench.capture.generators import AnyGenerator, global_generators, reseed
 from vrbench.capture.seeding import Watch, watching
-from vrbench.interface.capabilities import LimitState, Streamed, UnitCube, has
+from vrbench.interface.capabilities import LimitState, Model, Streamed, UnitCube, has
 from vrbench.interface.functions import MarginFunction, UndefinedMargin
-from vrbench.interface.models import checked, checked_margin
+from vrbench.interface.models import checked, checked_margin, columns_of, responses_to
 from vrbench.interface.simulation import Simulation, kpis
 from vrbench.interface.simulation.conditions import conditions
 from vrbench.kit.compiled import Array
 from vrbench.kit.normal import normal_quantile
-from vrbench.kit.streams import Streams, uniforms
+from vrbench.kit.streams import uniforms
 from vrbench.measure import family
 from vrbench.measure.seeds import generator, integer
 from vrbench.measure.variables import Variables
@@ -81,7 +81,7 @@ class Lasting:
 class Prober:
     """Evaluates one model. `evaluations` counts its replications, or rows."""
 
-    def __init__(self, model: Any, groups: Groups = ()) -> None:
+    def __init__(self, model: Model, groups: Groups = ()) -> None:
         self.model, self.evaluations = model, 0
         self.lasting = Lasting.find(model, groups)
 
@@ -101,7 +101,7 @@ class Prober:
         rows, rng = self.rows(number), generator("probe", number)
         self.evaluations += rows
         if isinstance(self.model, Simulation):
-            return self._replication(number, rng)
+            return self._replication(self.model, number, rng)
         is_plain = number == _PLAIN_PROBE and not isinstance(self.model, MarginFunction)
         if is_plain or not takes_rows(self.model):
             return self.seeded(
@@ -110,15 +110,15 @@ class Prober:
         u = points(self.model, rows, number)
         return self.seeded(number, lambda: respond(self.model, u))
 
-    def _replication(self, number: int, rng: np.random.Generator) -> Probe:
+    def _replication(self, model: Simulation, number: int, rng: np.random.Generator) -> Probe:
         """Its chosen KPIs, in the order of their names whichever way they were chosen."""
         names: list[str] = []
 
-        def evaluate() -> Any:
-            outputs = self.model._plain_outputs(1, rng)
-            found = None if self.model.estimand else kpis.kpis_of(outputs[0])
+        def evaluate() -> ArrayLike:
+            outputs = model._plain_outputs(1, rng)
+            found = None if model.estimand else kpis.kpis_of(outputs[0])
             if not found:
-                return self.model._table(outputs)
+                return model._table(outputs)
             names.extend(found)
             return [found[name] for name in sorted(kpis.matching(conditions().patterns, found))]
 
@@ -136,7 +136,7 @@ class Prober:
 
         return self.seeded(number, halves)
 
-    def seeded(self, number: int, evaluate: Callable[[], Any]) -> Probe:
+    def seeded(self, number: int, evaluate: Callable[[], ArrayLike]) -> Probe:
         self.lasting.reseed("probe", number)
         with _noticing_threads() as threads, watching(integer("entropy", number)) as watch:
             for each in self.lasting.generators.values():
@@ -154,7 +154,7 @@ def warm_up() -> None:
     normal_quantile(uniforms(generator("probe"), 1, 1))
 
 
-def systems(model: Any) -> list[Any]:
+def systems(model: object) -> list[object]:
     """The model, or the models that it is a difference or ratio of."""
     parts = getattr(model, "systems", None)
     return (
@@ -182,11 +182,11 @@ def takes_rows(model: object) -> bool:
     return has(model, UnitCube | Streamed) and not isinstance(model, Simulation)
 
 
-def points(model: Any, rows: int, number: int) -> Array:
-    return uniforms(generator("probe", number), rows, model.dim if has(model, UnitCube) else 1)
+def points(model: Model, rows: int, number: int) -> Array:
+    return uniforms(generator("probe", number), rows, columns_of(model))
 
 
-def respond(model: Any, u: Array) -> Array:
+def respond(model: Model, u: Array) -> Array:
     """A limit state gives its margins, for nearly all of its responses are 0."""
     u = np.array(u, order="F")
     if has(model, LimitState):
@@ -196,9 +196,7 @@ def respond(model: Any, u: Array) -> Array:
             if np.isnan(error.margins).all():
                 raise
             return error.margins  # the runs will say whether it matters
-    if has(model, UnitCube):
-        return checked(model, model.response(u), len(u))
-    return checked(model, model.simulate(Streams.from_uniforms(model.streams, u)), len(u))
+    return responses_to(model, u)
 
 
 def agree(first: Responses, second: Responses, share: float = 1e-6) -> bool:

@@ -11,7 +11,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextvars import ContextVar
 from dataclasses import replace
-from typing import Any, Literal
+from typing import Literal
 
 from vrbench.measure.admission import Admission, Steps
 from vrbench.measure.backends import Backend, reaching_workers
@@ -85,7 +85,7 @@ class Schedule:
             if name not in waiting:
                 return None
             parcel, question = waiting.pop(name)
-            return Order(self.settings, name, parcel, question=question, **_surroundings())
+            return _from_here(Order(self.settings, name, parcel, question=question))
 
         for look in self._drive(order):
             assert isinstance(look, Look)
@@ -146,7 +146,7 @@ class Schedule:
         """One more look at the plan's only model."""
         parcel = self.courier.parcel(name, self._crossing.models[name], terms)
         question = Question(kind, count)
-        orders = iter([Order(self.settings, name, parcel, question=question, **_surroundings())])
+        orders = iter([_from_here(Order(self.settings, name, parcel, question=question))])
         (look,) = self._drive(lambda _: next(orders, None))
         assert isinstance(look, Look)
         return look
@@ -164,12 +164,10 @@ class Schedule:
                 CellPlan(job.technique, "unbiased", 1, 1), self.courier.code(technique, terms)
             )
             parcel = self.courier.parcel(name, self._crossing.models[name], terms)
-            work: dict[str, Any] = {
-                "tasks": (task,),
-                "job": job,
-                "facts": replace(terms.facts, responses=()),
-            }
-            return Order(self.settings, name, parcel, **work, **_surroundings())
+            facts = replace(terms.facts, responses=())
+            return _from_here(
+                Order(self.settings, name, parcel, tasks=(task,), job=job, facts=facts)
+            )
 
         return (each for each in self._drive(order, is_late) if isinstance(each, Outcome))
 
@@ -225,13 +223,17 @@ class Schedule:
         shuffled = tuple(tasks[i] for i in turns)
         parcel = courier.parcel(model.name, self._crossing.models[model.name], terms)
         facts = self.run.facts.get(model.name, terms.facts)
-        about = self.run.settings_for(model.name), model.name, parcel, phase, index, shuffled
-        return Order(
-            *about,
+        order = Order(
+            self.run.settings_for(model.name),
+            model.name,
+            parcel,
+            phase,
+            index,
+            shuffled,
             facts=replace(facts, responses=()),
             limit=self._limit(model, counts),
-            **_surroundings(),
         )
+        return _from_here(order)
 
     def _free(self) -> float:
         """The evaluations that are neither spent nor promised."""
@@ -308,5 +310,6 @@ class Schedule:
             self._running[self.backend.submit(order)] = order, attempt
 
 
-def _surroundings() -> dict[str, Any]:
-    return {"folder": os.getcwd(), "path": tuple(search_path())}
+def _from_here(order: Order) -> Order:
+    """With what a worker needs to find the user's files."""
+    return replace(order, folder=os.getcwd(), path=tuple(search_path()))

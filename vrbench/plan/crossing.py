@@ -3,15 +3,16 @@
 import os
 import platform
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from vrbench.errors import UsageError
 from vrbench.interface import tails
+from vrbench.interface.capabilities import Model
 from vrbench.interface.models import parameters
 from vrbench.interface.parameters import label, show
 from vrbench.interface.systems import System
@@ -20,7 +21,9 @@ from vrbench.limits import MOST_CELLS
 from vrbench.plan.fingerprint import fingerprint
 from vrbench.records import BASELINE, CellPlan, ModelPlan, Plan, Settings
 from vrbench.registry.lookup import (
+    ModelChoice,
     Named,
+    TechniqueChoices,
     is_file,
     is_ready,
     resolve_models,
@@ -29,27 +32,28 @@ from vrbench.registry.lookup import (
 from vrbench.registry.plugins import Registry
 from vrbench.registry.references import functions_in
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Crossing:
     """A plan, and the objects that its names stand for."""
 
     plan: Plan
-    models: dict[str, Any]
+    models: dict[str, Model]
     techniques: dict[str, Technique]
     fingerprints: dict[str, str] = field(default_factory=dict)  # of the techniques, as they are now
 
 
-def cross(registry: Registry, models: Any, techniques: Any, settings: Settings) -> Crossing:
+def cross(
+    registry: Registry, models: ModelChoice, techniques: TechniqueChoices, settings: Settings
+) -> Crossing:
     """Plan every compatible pair. Choosing no model, or no technique, chooses all."""
-    models, techniques = listed(models), listed(techniques)
-    for_costly = settings.cost == "evaluations"
-    chosen, pool = (
-        choose_models(registry, models),
-        choose_techniques(registry, techniques, for_costly),
-    )
-    crossing = cross_chosen(registry, chosen, pool, settings, asked=bool(techniques))
-    if techniques and len(pool) > 1 and not models:
+    named_models, named_techniques = listed(models), listed(techniques)
+    chosen = choose_models(registry, named_models)
+    pool = choose_techniques(registry, named_techniques, for_costly=settings.cost == "evaluations")
+    crossing = cross_chosen(registry, chosen, pool, settings, asked=bool(named_techniques))
+    if named_techniques and len(pool) > 1 and not named_models:
         served = tuple(model for model in crossing.plan.models if len(model.cells) > 1)
         return replace(crossing, plan=replace(crossing.plan, models=served))
     return crossing
@@ -94,15 +98,16 @@ def cross_chosen(
     return Crossing(plan, {name: named.model for name, named in chosen.items()}, pool, codes)
 
 
-def listed(choices: Any) -> list[Any]:
+def listed(choices: object) -> list[Any]:
     """One choice, several or none, as a list."""
     if choices is None:
         return []
-    several = isinstance(choices, Iterable) and not isinstance(choices, str | Path)
-    return list(choices) if several else [choices]
+    if isinstance(choices, Iterable) and not isinstance(choices, str | Path):
+        return list(choices)
+    return [choices]
 
 
-def choose_models(registry: Registry, choices: list[Any]) -> dict[str, Named]:
+def choose_models(registry: Registry, choices: list[ModelChoice]) -> dict[str, Named]:
     """The models by name. Files load first, so that names may refer to what is in them."""
     for choice in filter(is_file, choices):
         registry.add_file(choice)
@@ -125,8 +130,8 @@ def choose_models(registry: Registry, choices: list[Any]) -> dict[str, Named]:
 
 
 def ask_for_tail(
-    registry: Registry, choices: list[Any], quantile: float | None, shortfall: float | None
-) -> list[Any]:
+    registry: Registry, choices: list[ModelChoice], quantile: float | None, shortfall: float | None
+) -> list[ModelChoice]:
     """The choices as they are; or, if a level is given, their quantiles or their shortfalls."""
     p = quantile if shortfall is None else shortfall
     if p is None:
@@ -136,7 +141,7 @@ def ask_for_tail(
     kind = tails.quantile if shortfall is None else tails.shortfall
     if not choices:
         raise UsageError(f"name the model whose {kind.__name__} is wanted")
-    asked = []
+    asked: list[ModelChoice] = []
     for named in choose_models(registry, choices).values():
         model = kind(System(named.model, named.reference or named.name), p)
         shown = {"model": System(named.model, named.name), "p": p}
@@ -146,7 +151,7 @@ def ask_for_tail(
 
 
 def choose_techniques(
-    registry: Registry, choices: list[Any], for_costly: bool = False
+    registry: Registry, choices: list[object], for_costly: bool = False
 ) -> dict[str, Technique]:
     """The techniques by name, the baseline first. Unnamed, those `for_costly` models are extra."""
     chosen: dict[str, Technique] = {}
@@ -169,14 +174,14 @@ def provenance(registry: Registry) -> dict[str, Any]:
     }
 
 
-def _naming_advice(registry: Registry, choices: list[Any]) -> str:
+def _naming_advice(registry: Registry, choices: list[ModelChoice]) -> str:
     for file in filter(is_file, choices):
         if functions := functions_in(registry.module_of(file)):
             return f" To run a function as it is, name it, as in {file}:{functions[-1]}."
     return ""
 
 
-def _keep(chosen: dict[str, Any], name: str, new: Any, kind: str, inner: Any) -> None:
+def _keep(chosen: dict[str, T], name: str, new: T, kind: str, inner: Callable[[T], object]) -> None:
     old = chosen.setdefault(name, new)
     if old is not new and fingerprint(inner(old)) != fingerprint(inner(new)):
         raise UsageError(f"two different {kind}s are named {name!r}; give one another name=")

@@ -15,12 +15,12 @@ def vrbench_modules() -> Iterable[str] | None:
 
 
 @_hook
-def vrbench_models() -> Iterable[Any] | None:
+def vrbench_models() -> Iterable[object] | None:
     """Generated models."""
 
 
 @_hook
-def vrbench_techniques() -> Iterable[Any] | None:
+def vrbench_techniques() -> Iterable[object] | None:
     """Generated techniques."""
 
 

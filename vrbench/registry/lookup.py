@@ -3,14 +3,15 @@
 import itertools
 import math
 import operator
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias, TypeGuard, TypeVar
 
 from vrbench.errors import UsageError
+from vrbench.interface.capabilities import Model
 from vrbench.interface.models import changed, configure, declaration, parameters
 from vrbench.interface.parameters import REQUIRED, label
 from vrbench.interface.techniques import Technique
@@ -18,6 +19,13 @@ from vrbench.limits import MOST_CELLS
 from vrbench.names import Spec, parse, split
 from vrbench.registry import references
 from vrbench.registry.plugins import Entry, Registry, installed
+
+# A model or a plain function; a name, glob, sweep or file; or a list of those.
+ModelChoice: TypeAlias = object
+TechniqueChoice: TypeAlias = str | Technique
+TechniqueChoices: TypeAlias = TechniqueChoice | Iterable[TechniqueChoice] | None
+
+T = TypeVar("T")
 
 # While a name is being resolved, a model that names another finds it among the same plugins.
 _resolving: ContextVar[Registry | None] = ContextVar("registry", default=None)
@@ -28,8 +36,8 @@ class Named:
     """A configured model, with its name and the parameters that the name shows."""
 
     base: str
-    shown: Mapping[str, Any]
-    model: Any
+    shown: Mapping[str, object]
+    model: Model
     source: str = ""  # FILE.py:function or module:function, if it was given so
     full_name: str = ""  # if a parameter is a model that was given so
 
@@ -42,7 +50,7 @@ class Named:
         return label(self.source, self.shown) if self.source else self.full_name
 
 
-def get_model(model: Any, /, **values: Any) -> Any:
+def get_model(model: ModelChoice, /, **values: object) -> Any:
     """An installed model by name, or any model, with parameters set from Python values."""
     if isinstance(model, str):
         spec = parse(model)
@@ -54,11 +62,10 @@ def get_model(model: Any, /, **values: Any) -> Any:
 
 def get_technique(name: str, /) -> Technique:
     """An installed technique, or a stack of them such as 'conditional+sobol'."""
-    technique: Technique = _only(resolve_techniques(installed(), name), name)
-    return technique
+    return _only(resolve_techniques(installed(), name), name)
 
 
-def is_file(choice: object) -> bool:
+def is_file(choice: object) -> TypeGuard[str | Path]:
     """Whether a choice of model is a path, and not a name."""
     return isinstance(choice, Path) or (isinstance(choice, str) and choice.lower().endswith(".py"))
 
@@ -72,7 +79,7 @@ def is_ready(entry: Entry) -> bool:
     return all(value is not REQUIRED for value in parameters(entry.thing).values())
 
 
-def resolve_models(registry: Registry, choice: Any) -> list[Named]:
+def resolve_models(registry: Registry, choice: ModelChoice) -> list[Named]:
     """The models that a name, glob, sweep, file or object stands for."""
     if isinstance(choice, Named):
         return [choice]
@@ -102,7 +109,7 @@ def _entries(registry: Registry, name: str, given: Collection[str]) -> list[Entr
     return registry.find("model", name)
 
 
-def resolve_techniques(registry: Registry, choice: Any) -> list[Technique]:
+def resolve_techniques(registry: Registry, choice: object) -> list[Technique]:
     """The techniques that a name, glob, sweep, stack or object stands for."""
     if isinstance(choice, Technique):
         return [choice]
@@ -138,7 +145,7 @@ def _refuse_vast(choice: str, size: int) -> None:
         )
 
 
-def _only(found: list[Any], choice: str) -> Any:
+def _only(found: list[T], choice: str) -> T:
     if len(found) > 1:
         raise UsageError(f"{choice!r} stands for {len(found)} things, where one is needed")
     return found[0]

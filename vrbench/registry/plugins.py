@@ -75,7 +75,7 @@ class Registry:
         self._modules: dict[Path, ModuleType] = {}
         self.broken: dict[str, str] = {}  # plugins that did not load whole, and why
         self._claims: dict[Kind, dict[str, list[Entry]]] = {"model": {}, "technique": {}}
-        self._seen: dict[int, Any] = {}
+        self._seen: dict[int, object] = {}
         # pluggy's bulk loader stops at the first bad import and drops a repeated name silently.
         for point in sorted(entry_points(group="vrbench"), key=lambda point: point.name):
             with self._survive(point.name, point.value):
@@ -129,7 +129,7 @@ class Registry:
             hint = f" It is a {other}{'; choose it with -t' if kind == 'model' else ''}."
         raise UsageError(f"no {kind} named {pattern!r}.{hint} See `vrbench list`.")
 
-    def _add(self, plugin: Any, name: str, is_local: bool = False) -> list[Entry]:
+    def _add(self, plugin: object, name: str, is_local: bool = False) -> list[Entry]:
         if not isinstance(plugin, ModuleType):  # an entry point may name one object
             return self._claim([_Found("", plugin)], name, is_local)
         if self._manager.is_registered(plugin):
@@ -191,7 +191,7 @@ def _kind(thing: object) -> Kind:
     return "technique" if isinstance(thing, Technique) else "model"
 
 
-def _name(variable: str, thing: Any) -> str:
+def _name(variable: str, thing: object) -> str:
     """The declared name; a model or technique set up from another goes by its variable."""
     if isinstance(thing, Technique):
         plain = len(thing.stages) == 1 and not thing.stages[0].parameters
@@ -201,7 +201,7 @@ def _name(variable: str, thing: Any) -> str:
     return hyphenate(variable) if is_copy and variable else declared.name
 
 
-def _is_imported(model: Any, file: ModuleType) -> bool:
+def _is_imported(model: object, file: ModuleType) -> bool:
     """Whether the file has this very model from the module that declared it."""
     home = sys.modules.get(getattr(declaration(model).origin, "__module__", ""), file)
     return home is not file and any(model is each for each in vars(home).values())

@@ -8,7 +8,6 @@ from functools import reduce
 from importlib import import_module
 from pathlib import Path
 from types import ModuleType
-from typing import Any
 
 from vrbench.errors import UsageError, describe, suggest
 from vrbench.interface.models import is_model
@@ -33,7 +32,7 @@ def is_reference(registry: Registry, name: str) -> bool:
     return home.lower().endswith(".py") or not is_plugin
 
 
-def load(registry: Registry, reference: str, given: Collection[str]) -> tuple[str, Any]:
+def load(registry: Registry, reference: str, given: Collection[str]) -> tuple[str, object]:
     """The model's name, and the model. `given` are the parameters that the user is setting."""
     home, _, written = reference.rpartition(":")
     module, path = _module(registry, home), written.replace("-", "_").split(".")
@@ -59,7 +58,7 @@ def load(registry: Registry, reference: str, given: Collection[str]) -> tuple[st
     return name, Simulation(function, name, None, None, own)
 
 
-def as_simulation(thing: Any) -> Any:
+def as_simulation(thing: object) -> object:
     """A plain function that asks for an `rng`, a `seed` or nothing; anything else as it is."""
     if not inspect.isfunction(thing) or is_model(thing):
         return thing

@@ -17,7 +17,7 @@ from vrbench.report.text import printable
 FORMAT = 1
 
 
-def strict(fields: dict[str, Any]) -> dict[str, Any]:
+def strict(fields: dict[str, object]) -> dict[str, Any]:
     """JSON has no infinity, so an exact estimator's efficiency is null there."""
     return {
         key: None if isinstance(value, float) and not math.isfinite(value) else value

@@ -7,19 +7,19 @@ import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from vrbench.errors import EstimationError, ModelWarning, UsageError, suggest
 from vrbench.estimation.target import Target
 from vrbench.estimation.watching import watching
-from vrbench.interface.capabilities import declares
+from vrbench.interface.capabilities import Model, declares
 from vrbench.judge.rows import describe_missing
-from vrbench.measure.backends import open_backend
+from vrbench.measure.backends import Cluster, open_backend
 from vrbench.measure.orders import Thrift
 from vrbench.measure.schedule import Schedule, Stopwatch
 from vrbench.plan.crossing import choose_models, choose_techniques, cross_chosen, listed
 from vrbench.plan.settings import count_jobs, make_settings, positive
 from vrbench.records import BASELINE, Facts, Run
+from vrbench.registry.lookup import ModelChoice
 from vrbench.report.numbers import duration
 from vrbench.selection import intervals, procedures
 from vrbench.selection.intervals import Interval
@@ -35,7 +35,7 @@ _SHORTEST_TIMEOUT = 40.0  # seconds for a job; the time limit ends it long befor
 
 
 def scenarios(
-    models: Any,
+    models: ModelChoice,
     *,
     kpi: str | Sequence[str] | None = None,
     abs_error: float | None = None,
@@ -48,7 +48,7 @@ def scenarios(
     seed: int | None = None,
     jobs: int | None = None,
     plugins: Iterable[str | Path] = (),
-    executor: Any = None,
+    executor: Cluster | None = None,
     progress: bool | None = None,
 ) -> Scenarios:
     """Run a sweep, or a list of models, on common random numbers.
@@ -127,7 +127,7 @@ def _aim(
     return _Aim(Target(None, zone, confidence), best, zone)
 
 
-def _check_models(models: dict[str, Any]) -> None:
+def _check_models(models: dict[str, Model]) -> None:
     if not 2 <= len(models) <= _MOST_SCENARIOS:
         raise UsageError(
             f"there must be 2 to {_MOST_SCENARIOS:,} different scenarios, not {len(models):,}. "

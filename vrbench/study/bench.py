@@ -11,6 +11,7 @@ from vrbench.interface.models import declaration, is_model
 from vrbench.interface.techniques import Technique
 from vrbench.judge.cells import Cell
 from vrbench.plan.crossing import listed
+from vrbench.registry.lookup import ModelChoice, TechniqueChoices
 from vrbench.report.text import grid
 from vrbench.study.comparison import compare
 from vrbench.study.results import Results
@@ -29,8 +30,8 @@ class Bench:
 
     def compare(
         self,
-        models: Any = None,
-        techniques: Any = None,
+        models: ModelChoice = None,
+        techniques: TechniqueChoices = None,
         *,
         expect: Mapping[Any, str] | None = None,
         show: bool = True,
@@ -80,7 +81,7 @@ class Bench:
         ]
 
 
-def _cells(results: Results, key: Any) -> list[Cell]:
+def _cells(results: Results, key: object) -> list[Cell]:
     if isinstance(key, tuple):
         return [results[key]]
     models = dict.fromkeys(cell.model for cell in results)

@@ -2,13 +2,12 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
 
-from vrbench.measure.backends import keep_workers
+from vrbench.measure.backends import Cluster, keep_workers
 from vrbench.plan.crossing import ask_for_tail, cross, listed
 from vrbench.plan.settings import count_jobs, make_settings
 from vrbench.records import Run, Settings
-from vrbench.registry.lookup import is_file, may_load_files
+from vrbench.registry.lookup import ModelChoice, TechniqueChoices, is_file, may_load_files
 from vrbench.registry.plugins import Registry, installed
 from vrbench.store.files import Journal
 from vrbench.study.results import Results
@@ -17,8 +16,8 @@ from vrbench.study.session import Session
 
 
 def compare(
-    models: Any = None,
-    techniques: Any = None,
+    models: ModelChoice = None,
+    techniques: TechniqueChoices = None,
     *,
     budget: float | None = None,
     n: int | None = None,
@@ -37,7 +36,7 @@ def compare(
     search_budget: float | None = None,
     plugins: Iterable[str | Path] = (),
     store: str | Path | None = None,
-    executor: Any = None,
+    executor: Cluster | None = None,
     progress: bool | None = None,
 ) -> Results:
     """Run each technique on each model that it applies to, judge the cells and rank them.
@@ -82,7 +81,7 @@ def compare(
         return session.finish(jobs, executor, progress)
 
 
-def registry_for(models: list[Any], plugins: Iterable[str | Path]) -> Registry:
+def registry_for(models: list[ModelChoice], plugins: Iterable[str | Path]) -> Registry:
     """The installed plugins and the files named; files never stay loaded for a later call."""
     paths = [*listed(plugins), *filter(is_file, models)]
     return Registry(paths) if paths or any(map(may_load_files, models)) else installed()
@@ -90,8 +89,8 @@ def registry_for(models: list[Any], plugins: Iterable[str | Path]) -> Registry:
 
 def prepare(
     registry: Registry,
-    models: list[Any],
-    techniques: Any,
+    models: list[ModelChoice],
+    techniques: TechniqueChoices,
     settings: Settings,
     searcher: Searcher | None,
 ) -> Session:

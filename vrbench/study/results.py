@@ -13,6 +13,7 @@ from vrbench.judge.verdicts import judge
 from vrbench.names import parse, split
 from vrbench.plan.settings import make_settings
 from vrbench.records import Run
+from vrbench.registry.lookup import ModelChoice
 from vrbench.registry.plugins import Registry, installed
 from vrbench.report import text
 from vrbench.report.formats import FORMATS, renderer
@@ -54,14 +55,14 @@ class Results:
         """The cells that are biased, failed or timed out."""
         return [cell for cell in self.cells if cell.failed]
 
-    def best(self, model: Any = None) -> Cell:
+    def best(self, model: ModelChoice = None) -> Cell:
         """The first-ranked cell of a model; the model may be left out if there is only one."""
         table = self._table(model)
         if not table.cells or table.cells[0].rank is None:
             raise KeyError(f"no technique is trusted on {table.plan.name}")
         return table.cells[0]
 
-    def measurements(self, model: Any, technique: Any) -> list[dict[str, Any]]:
+    def measurements(self, model: ModelChoice, technique: object) -> list[dict[str, Any]]:
         """A cell's raw runs: for each main `round` and size `n`, the `values` and CPU `seconds`."""
         cell = self[model, technique]
         return [
@@ -89,7 +90,7 @@ class Results:
         data = report.encode(errors="replace") if isinstance(report, str) else report
         files.write_whole(Path(path), data)
 
-    def plot(self, model: Any = None) -> "Figure":
+    def plot(self, model: ModelChoice = None) -> "Figure":
         """One model's ranking and error curves, as a Matplotlib figure to restyle or save."""
         from vrbench.report import colours, figures, plots
 
@@ -104,13 +105,13 @@ class Results:
             raise UsageError("to_pandas needs pandas: pip install pandas") from None
         return pandas.DataFrame([cell.as_dict() for cell in self.cells], columns=list(FIELDS))
 
-    def __getitem__(self, key: tuple[Any, Any]) -> Cell:
+    def __getitem__(self, key: tuple[object, object]) -> Cell:
         if not isinstance(key, tuple) or len(key) != 2:
             raise KeyError(f"write results[model, technique], not results[{key!r}]")
         cells = self._index[_match("model", key[0], self._index)]
         return cells[_match("technique", key[1], cells)]
 
-    def __contains__(self, key: tuple[Any, Any]) -> bool:
+    def __contains__(self, key: tuple[object, object]) -> bool:
         try:
             self[key]
         except KeyError:
@@ -131,7 +132,7 @@ class Results:
 
         return render_tables(self._run.plan, self._tables)
 
-    def _table(self, model: Any) -> Table:
+    def _table(self, model: ModelChoice) -> Table:
         if model is None and len(self._tables) != 1:
             raise KeyError(f"name one of the models: {', '.join(self._index)}")
         names = list(self._index)
@@ -157,7 +158,7 @@ def _plugin_formats(registry: Registry | None) -> dict[str, Any]:
     return {name: function for offer in offers for name, function in offer.items()}
 
 
-def _match(kind: str, key: Any, known: Mapping[str, Any]) -> str:
+def _match(kind: str, key: object, known: Mapping[str, object]) -> str:
     """The name that an object, another spelling, or a name without its parameters stands for."""
     if is_model(key):
         key = label(declaration(key).name, changed(configure(key, {})))
@@ -171,7 +172,7 @@ def _match(kind: str, key: Any, known: Mapping[str, Any]) -> str:
     raise KeyError(f"no {kind} {name!r} in these results.{suggest(name, known)}")
 
 
-def _spelling(name: str) -> Any:
+def _spelling(name: str) -> object:
     try:
         specs = [parse(part) for part in split(name.replace("_", "-"), "+")]
     except UsageError:

@@ -6,12 +6,11 @@ been chosen does not flatter a finalist.
 
 import math
 from collections.abc import Callable
-from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 
 from vrbench.errors import UsageError
 from vrbench.interface.techniques import Technique
-from vrbench.measure.backends import Backend, open_backend
+from vrbench.measure.backends import Backend, Cluster, open_backend
 from vrbench.measure.seeds import generator
 from vrbench.plan.crossing import Crossing, choose_models, choose_techniques, cross_chosen, listed
 from vrbench.plan.settings import checked_budget
@@ -43,7 +42,7 @@ class Searcher:
 
     budget: float | None  # CPU seconds for each model's search
     jobs: int | None
-    executor: Executor | None
+    executor: Cluster | None
     announce: Callable[[str], None] = lambda _: None
 
     @staticmethod
@@ -51,7 +50,7 @@ class Searcher:
         combine: bool,
         budget: float | None,
         jobs: int | None,
-        executor: Executor | None,
+        executor: Cluster | None,
         announce: Callable[[str], None] = lambda _: None,
     ) -> "Searcher | None":
         """Giving the search a budget asks for it too."""

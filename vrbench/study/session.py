@@ -4,12 +4,11 @@ import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 from vrbench.errors import ModelWarning, PluginWarning, UsageError, describe
 from vrbench.interface.techniques import Technique
 from vrbench.judge.verdicts import suspects
-from vrbench.measure.backends import open_backend
+from vrbench.measure.backends import Cluster, open_backend
 from vrbench.measure.courier import Courier
 from vrbench.measure.orders import Thrift
 from vrbench.measure.probes import is_one_at_a_time
@@ -24,7 +23,9 @@ from vrbench.study.results import Results
 from vrbench.study.sameness import is_first_release, refuse_changes
 
 
-def courier_for(registry: Registry, techniques: Iterable[Technique], executor: Any) -> Courier:
+def courier_for(
+    registry: Registry, techniques: Iterable[Technique], executor: Cluster | None
+) -> Courier:
     return Courier(techniques, executor is None, has_several_files=len(registry.files) > 1)
 
 
@@ -42,7 +43,7 @@ class Session:
     announce: Callable[[str], None] = lambda _: None
 
     def finish(
-        self, jobs: int | None = None, executor: Any = None, progress: bool | None = None
+        self, jobs: int | None = None, executor: Cluster | None = None, progress: bool | None = None
     ) -> Results:
         plan = self.run.plan
         self._total = len(plan.models) * (plan.settings.rounds + 1)
@@ -70,7 +71,7 @@ class Session:
     def results(self) -> Results:
         return Results(self.run, self.registry)
 
-    def _hire_courier(self, executor: Any) -> Courier:
+    def _hire_courier(self, executor: Cluster | None) -> Courier:
         courier = courier_for(self.registry, self.crossing.techniques.values(), executor)
         courier.is_first_release = is_first_release(self.run.plan)
         settings = self.run.plan.settings
@@ -152,7 +153,7 @@ class Session:
         records = self.original.records if self.original else []
         return [each for each in records if isinstance(each, Round) and each.phase == "pilot"]
 
-    def _notify(self, hook: str, **arguments: Any) -> None:
+    def _notify(self, hook: str, **arguments: object) -> None:
         try:
             if self.observed:
                 getattr(self.registry.hook, hook)(**arguments)

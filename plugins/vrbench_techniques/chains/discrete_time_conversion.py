@@ -32,8 +32,8 @@ def discrete_time_conversion(
     variance falls here too, but where most states are far slower than L, idle steps cost more.
     """
     if vb.has(model, ContinuousChain):
-        return _uniformised(cast(ContinuousChain, model))
-    process = cast(SemiMarkov, model)
+        return _uniformised(model)
+    process = model
     costs = process.cost_rates[:, None] * process.mean_holding_times
     return chain(process.jump_matrix, costs, process.start_state, process.jump_count)
 

@@ -110,7 +110,7 @@ class _Tally:
 
 def _normal_response(model: vb.UnitCube) -> NormalResponse:
     if vb.has(model, vb.LimitState):
-        margin = confined(cast(vb.LimitState, model), undefined=np.nan)
+        margin = confined(model, undefined=np.nan)
         return lambda z: np.heaviside(-margin(z), 1.0)  # which keeps a NaN
     if direct := getattr(model, "normal_response", None):
         return cast(NormalResponse, direct)

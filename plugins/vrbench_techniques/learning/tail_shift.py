@@ -79,7 +79,7 @@ def _give_up(model: Any) -> Any:
 def _on_cube(model: Any) -> vb.UnitCube:
     """A model of streams is a function of their first draws, and of a seed for the rest."""
     if vb.has(model, vb.UnitCube):
-        return cast(vb.UnitCube, model)
+        return model
 
     def response(u: vb.Array) -> vb.Array:
         return np.asarray(model.simulate(vb.Streams.from_uniforms(model.streams, u)))

@@ -24,7 +24,7 @@ from vrbench.capture.replication import Replication
 from vrbench.capture.sites import Sites
 from vrbench.capture.supply import Tape, rows, seeds, successors
 from vrbench.interface.functions import FunctionModel
-from vrbench.interface.models import checked, derive
+from vrbench.interface.models import Truth, checked, derive
 from vrbench.interface.simulation import kpis, sums
 from vrbench.interface.simulation.calling import SEEDS, Calling, calling
 from vrbench.interface.simulation.conditions import conditions
@@ -58,9 +58,9 @@ class Simulation(FunctionModel):
 
     def __init__(
         self,
-        function: Callable[..., Any],
+        function: Callable[..., object],
         name: str | None,
-        truth: Any,
+        truth: Truth,
         estimand: Estimand | None,
         own: Collection[str] = (),
     ) -> None:
@@ -93,20 +93,20 @@ class Simulation(FunctionModel):
     def controlled(self, streams: Streams) -> tuple[Array, Array]:
         return self._controlled(sums.choose(self._layout.streams), streams)
 
-    def window_controls(self) -> Any:
+    def window_controls(self) -> object:
         """This model, with the sums of each stream over windows of the run as its controls."""
         return self._with_controls([self._windows])
 
-    def queue_controls(self) -> Any:
+    def queue_controls(self) -> object:
         """This model, with the waits in some queues that its streams might make, and the sums."""
         has_queues = len(self._queues.groups) > 0
         return self._with_controls([self._queues, self._windows]) if has_queues else None
 
-    def _at(self, /, **parameters: Any) -> Self:
+    def _at(self, /, **parameters: object) -> Self:
         """The fingerprints in runs that the first release stored hold this method's full name."""
         return super()._at(**parameters)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         """What was learnt holds for one process, and for these parameters."""
         return {k: v for k, v in vars(self).items() if k not in ("_learnt", "_calling")}
 
@@ -161,7 +161,7 @@ class Simulation(FunctionModel):
     def _first_kpi(self, table: Array) -> Array:
         return table if self.estimand else table[:, 0]
 
-    def _table(self, outputs: list[Any]) -> Array:
+    def _table(self, outputs: list[object]) -> Array:
         name = self.__vrbench__.name
         found = None if self.estimand or not outputs else kpis.kpis_of(outputs[0])
         if found:
@@ -184,7 +184,7 @@ class Simulation(FunctionModel):
     def _calling(self) -> Calling:
         return calling(self.function, self.__vrbench__.defaults)
 
-    def _plain_outputs(self, n: int, rng: np.random.Generator) -> list[Any]:
+    def _plain_outputs(self, n: int, rng: np.random.Generator) -> list[object]:
         """Each gets a generator of its own: a shared one never advances if the code copies it."""
         how, function, parameters = self._calling, self.function, self.parameters
         if conditions().is_first_release:
@@ -194,7 +194,7 @@ class Simulation(FunctionModel):
         rngs = fresh_generators(rng, n) if how.rng else [None] * n
         return list(map(self._call, rngs, rng.integers(SEEDS, size=n).tolist()))
 
-    def _call(self, rng: np.random.Generator | None, seed: int) -> Any:
+    def _call(self, rng: np.random.Generator | None, seed: int) -> object:
         if conditions().is_first_release:
             return self.function(rng, **self.parameters)
         how = self._calling
@@ -202,7 +202,7 @@ class Simulation(FunctionModel):
         first = [named.pop(how.first)] if how.first else []
         return self.function(*first, **named, **self.parameters)
 
-    def _replicate(self, seed: Any, integer: int, replication: Replication) -> Any:
+    def _replicate(self, seed: Any, integer: int, replication: Replication) -> object:
         """A function that is handed no generator is spared the cost of making one."""
         has_rng = self._calling.rng or conditions().is_first_release
         rng = given(replication, np.random.SFC64(seed)) if has_rng else None
@@ -242,7 +242,7 @@ class Simulation(FunctionModel):
 
     def _outputs_on(
         self, streams: Streams, others: Streams, layout: Layout
-    ) -> tuple[list[Any], Array]:
+    ) -> tuple[list[object], Array]:
         """With seeds from `others` for all else; and how many draws each took from each stream."""
         tapes = [Tape(streams, i, each.width) for i, each in enumerate(layout.streams)]
         outputs, used = [], []
@@ -266,7 +266,7 @@ class Simulation(FunctionModel):
         self._learnt.queues = self._learnt.queues or Queues(self._layout.streams)
         return self._learnt.queues
 
-    def _with_controls(self, controls: Sequence[Windows | Queues]) -> Any:
+    def _with_controls(self, controls: Sequence[Windows | Queues]) -> object:
         groups = self._groups(controls)
         return derive(
             self,

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from vrbench.interface.parameters import REQUIRED
 
@@ -17,10 +17,10 @@ class Calling(NamedTuple):
     rng: str
     seed: str
     first: str  # whichever of those two comes first of all, and is passed by position
-    defaults: dict[str, Any]  # of the other parameters
+    defaults: dict[str, object]  # of the other parameters
 
 
-def calling(function: Callable[..., Any], own: Collection[str] = ()) -> Calling:
+def calling(function: Callable[..., object], own: Collection[str] = ()) -> Calling:
     """A first parameter with no default takes the generator under any name, unless it is `own`.
 
     Beside a generator, a `seed` that has a default is a parameter like any other.

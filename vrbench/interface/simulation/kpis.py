@@ -18,7 +18,7 @@ from vrbench.kit.compiled import Array
 _MOST_LISTED = 20
 
 
-def kpis_of(output: Any) -> dict[str, float] | None:
+def kpis_of(output: object) -> dict[str, float] | None:
     """The numbers in a dict, named tuple, dataclass, Series or one-row DataFrame; else None."""
     pairs = _pairs(output)
     if pairs is None:
@@ -43,7 +43,7 @@ def matching(patterns: Sequence[str], names: Collection[str]) -> tuple[str, ...]
     return tuple(dict.fromkeys(name for group in groups for name in group))
 
 
-def table(model: str, outputs: Sequence[Any], names: Sequence[str]) -> Array:
+def table(model: str, outputs: Sequence[object], names: Sequence[str]) -> Array:
     """A row for each replication. A KPI that one lacks is NaN there."""
     rows = []
     for output in outputs:
@@ -97,7 +97,7 @@ def _number(value: Any) -> float | None:
     return math.nan if value is None or type(value).__name__ == "NAType" else None
 
 
-def _shape(output: Any) -> tuple[int, ...] | None:
+def _shape(output: object) -> tuple[int, ...] | None:
     """The shape of an array of real numbers; None for anything else."""
     try:
         values = np.asarray(output)
