@@ -30,6 +30,6 @@ def combining(table: Table) -> list[str]:
 
 def _gain(cell: Cell) -> float:
     """Where crude's variance could not be measured, any trusted cell gains."""
-    if not cell.trusted:
+    if not cell.trusted or (cell.efficiency or 1) < 1:  # its own work undoes the gain
         return 0.0
     return _GAIN if cell.variance_ratio is None else cell.variance_ratio

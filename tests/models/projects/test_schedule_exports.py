@@ -47,7 +47,7 @@ def project(tmp_path):
         (f"{PLAIN},Active / A,3,,Yes / B,30,A,No / C,2,B,Yes", 5),
         (f"{PLAIN},Status / A,3,,Done / B,30,A,Cancelled", 3),
         (f"{LEVELS},Active / 1,a,3,,1,Yes / 2,P,9,1,1,No / 3,b,9,,2,Yes", 3),
-        (f"{PLAIN} / A,3, / B,2,A / Project total,5,", 5),
+        (f"{PLAIN} / A,3, / B,2,A / Project\u00a0total,5,", 5),
         (f"{PLAIN} / Total,5, / A,3, / B,2,A", 5),
         (f"{PLAIN} / A,3, / B,2,A / Design total,5, / C,1,B / Sum,6,", 6),
         (f"{PLAIN} / Total,4, / Print,2,Total", 6),

@@ -10,7 +10,8 @@ from vrbench_models.projects.files.table import Table
 _SPAN = "(project )?(duration|time|length|days|weeks|months|hours)"
 _SURELY = re.compile(
     rf"((project|grand|overall|sub)[- ]?)?totals?( project)?( {_SPAN})?( \(.*\))?|"
-    rf"(project|overall) {_SPAN}|critical path( {_SPAN})?|(projekt)?gesamt(dauer|summe)?|insgesamt"
+    rf"(project|overall) {_SPAN}|critical path( {_SPAN})?|(projekt)?gesamt(dauer|summe)?|insgesamt|"
+    "totale|totaal|razem|итого|合计|总计|合計"
 )
 _OF_A_PART = re.compile(r".+ (sub)?totals?|(sub)?totals?( for| of|:)? .+|(zwischen)?summe .+")
 _BARE_SUM = re.compile("sum|summe|somme|suma")
@@ -22,7 +23,7 @@ def named_like_totals(table: Table) -> dict[int, str]:
     found = {}
     for line, links in table.joined("predecessors").items():
         for k in {0, *table.columns["activity"]}:
-            name = table.rows[line][k].lower().rstrip(": ")
+            name = " ".join(table.rows[line][k].lower().split()).rstrip(": ")
             is_like = any(each.fullmatch(name) for each in (_SURELY, _OF_A_PART, _BARE_SUM))
             if is_like and not re.search(r"\w", links):
                 found[line] = name
