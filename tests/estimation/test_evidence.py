@@ -156,16 +156,18 @@ def test_a_nan_margin_matters_from_a_quarter_of_the_half_width(mass, matters):
     assert ("NaN" in decided.reason) == matters == (decided.mean is None)
 
 
-@pytest.mark.parametrize("shortfall", [0.99, 1.01])
-def test_the_target_is_reached_when_the_interval_is_that_narrow(shortfall):
-    met = evidence(around(10, shortfall / stats.t.ppf(0.975, 99)), named=frozenset(["crude"]))
-    assert bool(decision(met).requests) == (shortfall > 1)
-    assert ("as wide as asked" in decision(met, evaluations=0).reason) == (shortfall > 1)
+@pytest.mark.parametrize("times_too_wide", [0.99, 1.01])
+def test_the_target_is_reached_when_the_interval_is_that_narrow(times_too_wide):
+    met = evidence(around(10, times_too_wide / stats.t.ppf(0.975, 99)), named=frozenset(["crude"]))
+    assert bool(decision(met).requests) == (times_too_wide > 1)
+    assert ("as wide as asked" in decision(met, evaluations=0).reason) == (times_too_wide > 1)
 
 
-@pytest.mark.parametrize(("shortfall", "rows"), [(1.001, 4), (1.2, 30), (10, 100)])
-def test_a_costly_stage_closes_most_of_the_gap_and_at_most_doubles(shortfall, rows):
-    short = evidence(around(10, shortfall / stats.t.ppf(0.975, 99)), named=frozenset(["crude"]))
+@pytest.mark.parametrize(("times_too_wide", "rows"), [(1.001, 4), (1.2, 30), (10, 100)])
+def test_a_costly_stage_closes_most_of_the_gap_and_at_most_doubles(times_too_wide, rows):
+    short = evidence(
+        around(10, times_too_wide / stats.t.ppf(0.975, 99)), named=frozenset(["crude"])
+    )
     (request,) = decision(short).requests
     assert request.size * request.count == rows
 

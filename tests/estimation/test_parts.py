@@ -32,8 +32,8 @@ def test_a_skewed_one_is_lengthened_towards_its_tail_alone(side):
 
 def test_either_error_will_do():
     mean = Mean(-10.0, 1.0)
-    assert Target(0.1, 4.0, 0.95).shortfall(mean) == pytest.approx(1.96 / 4, rel=1e-3)
-    assert Target(0.5, 4.0, 0.95).shortfall(mean) == pytest.approx(1.96 / 5, rel=1e-3)
+    assert Target(0.1, 4.0, 0.95).times_too_wide(mean) == pytest.approx(1.96 / 4, rel=1e-3)
+    assert Target(0.5, 4.0, 0.95).times_too_wide(mean) == pytest.approx(1.96 / 5, rel=1e-3)
 
 
 @given(st.lists(st.integers(-1000, 1000), min_size=3, max_size=30, unique=True), st.integers(1, 99))

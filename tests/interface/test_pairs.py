@@ -5,7 +5,7 @@ import pytest
 import vrbench as vb
 from statistical import assert_honest_stderr, assert_unbiased, truth
 from vrbench.interface.models import truth_of
-from vrbench.measure.shipping import pack
+from vrbench.measure.shipping import by_import
 from vrbench.plan.fingerprint import fingerprint
 from vrbench.registry.lookup import resolve_models
 from vrbench.registry.plugins import installed
@@ -76,7 +76,7 @@ def test_a_named_pair_has_its_systems_as_defaults():
 def test_a_pair_travels_and_its_fingerprint_follows_its_systems():
     pair = vb.ratio(WAIT, "inventory", name="mine")
     before = fingerprint(pair)
-    assert_unbiased("crude", pickle.loads(pack(pair)))
+    assert_unbiased("crude", pickle.loads(by_import(pair).code))
     assert_unbiased("crude", pair)
     assert before == fingerprint(pair) != fingerprint(vb.ratio(WAIT, "mm1", name="mine"))
 

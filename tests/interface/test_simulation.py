@@ -12,7 +12,7 @@ from scipy import stats
 import vrbench as vb
 from statistical import Z, assert_mean, assert_unbiased, values
 from vrbench.errors import ShapeError
-from vrbench.measure.shipping import pack
+from vrbench.measure.shipping import by_import
 
 
 def inputs(model, n, lead=0):
@@ -119,7 +119,7 @@ def test_a_shipped_model_gives_the_same_numbers():
     streams = inputs(queue, 4, queue.lead)
     here = queue.simulate(streams)
     for model in queue, queue(customers=30):
-        shipped = pickle.loads(pack(model))
+        shipped = pickle.loads(by_import(model).code)
         assert shipped.streams == queue.streams
         assert shipped.simulate(streams).tolist() == here.tolist()
 

@@ -31,12 +31,10 @@ _FEWEST_TO_COMPARE = 4  # replications, in which a generator's seed might show i
 _ENOUGH_DRAWS = 20_000
 _MOST_STREAMS = 128
 _MOST_DEDICATED = 32  # more generators than this belong to agents, and not to purposes
-_WIDEST = 512
-_STEADY_SHARE = 0.9
+_WIDEST = 512  # uniforms of a stream that are made ahead; any more come as they are needed
+_STEADY_SHARE = 0.9  # of its draws at one setting, for a stream to be taken to have that setting
 _FEWEST_IN_SERIES = 4  # draws, for a single one before them to be taken as their first
-_ALTERNATIVES = (
-    -0.25
-)  # the correlation of two sites' counts, below which one takes the other's turns
+_ALTERNATIVES = -0.25  # two sites whose counts correlate below this take each other's turns
 
 Replicate = Callable[[Any, int, Replication], object]  # with a seed of each kind, in this context
 

@@ -161,7 +161,7 @@ def _search(u: float, a: float, b: float) -> int:
 
 
 @jit
-def _search_each(u: Array, a: Array, b: Array) -> Values:
+def _search_each(u: Array, a: Array, b: Array) -> Array:
     return np.array([_search(u[i], a[i], b[i]) for i in range(len(u))])
 
 

@@ -27,9 +27,7 @@ from vrbench.capture.supply import Cursor
 # The mean over this many seeds can be told from the true mean, so smaller ones are left alone. That
 # also spares the usual fixed seeds, in a branch that discovery never took.
 SMALL_SEED = 2**16
-_MOST_REMEMBERED = (
-    2**20
-)  # uniforms, at some 100 bytes each; beyond this, earlier ones are forgotten
+_MOST_REMEMBERED = 2**20  # uniforms, at some 100 bytes each; then the earlier ones are forgotten
 _MOST_SHORTCUTS = 32  # parameters that change at every draw would make one for each
 _SHORTCUT_DRAWS = 2**16  # then `take` looks at the memory again
 

@@ -94,11 +94,8 @@ class Survey:
 
 class _WatchedReplication(Replication):
     def __init__(self, survey: Survey, keeps_exposed: bool) -> None:
-        self.survey, self.number, self.keeps_exposed = (
-            survey,
-            survey.replications - 1,
-            keeps_exposed,
-        )
+        self.survey, self.keeps_exposed = survey, keeps_exposed
+        self.number = survey.replications - 1
         words = np.random.SeedSequence(self.number).generate_state(3, np.uint64)
         super().__init__(Seed(words), survey.sites, Permits(), {})
         self._rng = np.random.default_rng(self.number)

@@ -20,7 +20,7 @@ def sections(name: str, model: object) -> list[str]:
     try:
         with quietly():
             layout = model._layout
-            shortfall = reach.shortfall(layout) or reach.unseen_shortfall(model)
+            why_no_gain = reach.why_no_gain(layout) or reach.why_no_gain_unseen(model)
     except (Exception, SystemExit) as error:
         return [paragraph(f"Its streams cannot be found, for it fails: {describe(error)}")]
     shown = sorted(layout.streams, key=lambda each: -each.mean)[:_MOST_SHOWN]
@@ -30,8 +30,8 @@ def sections(name: str, model: object) -> list[str]:
         lines.append(grid(("stream", "law", "draws", "line"), rows, ((1, 28), (0, 24))))
     for why, count in layout.missed.items():
         lines.append(paragraph(f"Not reached ({figure(count)} a replication): {why}.", rest="  "))
-    if shortfall:
-        lines.append(paragraph(f"So {shortfall}.", rest="  "))
+    if why_no_gain:
+        lines.append(paragraph(f"So {why_no_gain}.", rest="  "))
     kpis = model._learnt.names
     return ["\n".join(lines), *([paragraph(f"KPIs: {', '.join(kpis)}", rest="  ")] * bool(kpis))]
 

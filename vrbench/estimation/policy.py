@@ -37,7 +37,7 @@ def decide(evidence: Evidence, candidates: Sequence[Candidate], left: Resources)
     requests = trials.owed(chosen) if can_spend else []
     if requests:
         return Decision(chosen, mean, tuple(requests))
-    if mean is not None and evidence.target.shortfall(mean) <= 1:
+    if mean is not None and evidence.target.times_too_wide(mean) <= 1:
         return Decision(chosen, mean)
 
     requests = trials.worthwhile() if can_spend else []

@@ -82,7 +82,7 @@ class Production:
         if is_costly and abs(mean.skew) > SKEWED:
             growth = _SKEWED_GROWTH
         in_hand = done * (best.answer.stderr / mean.stderr) ** 2  # all arms', in rows of this one
-        gap = in_hand * (self._evidence.target.shortfall(mean) ** 2 - 1)
+        gap = in_hand * (self._evidence.target.times_too_wide(mean) ** 2 - 1)
         share = _EARLY_SHARE if count < _PARTS else _LATE_SHARE
         least = max(_LEAST_GROWTH * done, self._left.slots * arm.candidate.least)
         return max(min(share * gap, growth * done), least)

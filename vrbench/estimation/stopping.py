@@ -39,7 +39,9 @@ def why_short(evidence: Evidence, chosen: str, mean: Mean | None) -> str:
         return f"no hits in {reading.arm.rows:,} evaluations"
     if holds_zero(evidence, mean):
         return HOLDS_ZERO
-    excess = f"the interval is {figure(evidence.target.shortfall(mean))} times as wide as asked"
+    excess = (
+        f"the interval is {figure(evidence.target.times_too_wide(mean))} times as wide as asked"
+    )
     if not reading.missed:
         return excess
     rare = max(reading.missed, key=lambda each: each.bound)

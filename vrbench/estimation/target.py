@@ -61,6 +61,5 @@ class Target:
         low, high = self.interval(replace(mean, value=0.0))
         return (high - low) / 2
 
-    def shortfall(self, mean: Mean) -> float:
-        """How many times too wide the interval is."""
+    def times_too_wide(self, mean: Mean) -> float:
         return min(self.half_width(mean) / self.wanted(mean.value), 1e100)

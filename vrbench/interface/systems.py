@@ -10,7 +10,7 @@ from vrbench.interface.parameters import label
 
 
 @dataclass(frozen=True)
-class System:
+class _System:
     """It shows as its name, which can be read back."""
 
     model: Model
@@ -18,6 +18,9 @@ class System:
 
     def __str__(self) -> str:
         return self.name
+
+
+System = _System  # the fingerprints in stored runs hold the class's own name
 
 
 def system(key: str, choice: object) -> System:

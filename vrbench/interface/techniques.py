@@ -81,7 +81,7 @@ class Stage:
     group: int | None = None
     lead: bool = True
     for_costly: bool = field(default=False, metadata={"since": 2})
-    quantiles: bool = field(default=False, metadata={"since": 2})
+    quantiles: bool = field(default=False, metadata={"since": 3})
 
     def obstacle(self, model: object) -> str:
         if gap := lacks(model, self.needs):

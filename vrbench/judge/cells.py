@@ -22,7 +22,6 @@ class Detail:
     bias: float = 0.0  # at the largest size, if significant
     max_n: int = 0
     traceback: str = ""
-    run_cost: float | None = None  # of one run at the largest size, in whatever is scarce
     lacks_hits: bool = False  # it is inconclusive for having met a rare event too seldom
     fitted: tuple[tuple[float, float], ...] = ()  # (cost, error) on the line, at the sizes it fits
 

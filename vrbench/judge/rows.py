@@ -168,7 +168,6 @@ def _detail(evidence: Evidence, own: Performance) -> Detail:
         fitted=tuple((cost[n], _exp(log_error)) for n, log_error in line.items()),
         bias=own.bias,
         max_n=evidence.sample.cell.max_n,
-        run_cost=own.top.cost,
     )
 
 

@@ -27,16 +27,16 @@ class _Step:
 
     falls: bool
     growth: float  # the least that a vanishing bias is multiplied by, going down the step
-    shortfall: Mean  # positive if the lower rung has less bias than that
+    deficit: Mean  # positive if the lower rung has less bias than that
 
     def stays(self, slack: float) -> bool:
-        return self.shortfall.sign(_ALPHA_STAYS, slack * (self.growth - 1)) > 0
+        return self.deficit.sign(_ALPHA_STAYS, slack * (self.growth - 1)) > 0
 
     @property
     def detectable(self) -> float:
-        """A fixed bias adds growth - 1 times itself to the shortfall."""
-        head_start = max(-self.shortfall.value, 0) if self.falls else 0.0
-        return (self.shortfall.detectable(_ALPHA_STAYS) + head_start) / (self.growth - 1)
+        """A fixed bias adds growth - 1 times itself to the deficit."""
+        head_start = max(-self.deficit.value, 0) if self.falls else 0.0
+        return (self.deficit.detectable(_ALPHA_STAYS) + head_start) / (self.growth - 1)
 
 
 def vanishes(evidence: Evidence, reference: Mean) -> bool | None:

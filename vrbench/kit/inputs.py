@@ -54,7 +54,7 @@ class Inputs:
                 check_law(entry, where)
                 self._add(str(key), [entry], len(self._laws))
         if not self._laws:
-            raise UsageError("inputs must hold at least one distribution; these are all constants")
+            raise UsageError("inputs must hold a SciPy distribution, but these are all constants")
         self.marginals = Marginals(self._laws)
         self._factor = self._copula_factor(correlation, blocks)
 

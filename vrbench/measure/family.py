@@ -111,7 +111,7 @@ else:
             times = process.cpu_times()
             own = times.user + times.system
             if sys.platform == "linux" and process.status() != psutil.STATUS_ZOMBIE:
-                own = time.clock_gettime(~process.pid << 3 | 2)
+                own = time.clock_gettime(~process.pid << 3 | 2)  # as `clock_getcpuclockid` does
             return own + times.children_user + times.children_system
         return 0.0
 

@@ -29,6 +29,7 @@ IDLE_SECONDS = 60.0  # an unused worker is not reused after this, and ends itsel
 
 _POLL_SECONDS = 0.1
 _LAST_WORDS_SECONDS = 5.0  # for a process to end, once it has closed its output
+_LAST_WORDS_BYTES = 20_000  # of its log, enough for a traceback
 _SPARE_WORKERS = 4  # kept idle, beyond the most that were ever busy at once
 
 
@@ -118,7 +119,7 @@ class _Worker:
         while self.process.poll() is None and time.monotonic() < end:
             time.sleep(0.01)
         self.kill()
-        self.log.seek(max(self.log.seek(0, os.SEEK_END) - 20_000, 0))
+        self.log.seek(max(self.log.seek(0, os.SEEK_END) - _LAST_WORDS_BYTES, 0))
         lines = self.log.read().decode(errors="replace").splitlines()
         words = "\n".join(line for line in lines if not line.startswith("Extension modules"))
         status = self.process.returncode or 0
@@ -225,8 +226,9 @@ class Workers:
                 self._busy.discard(spent)
                 spent.close()
             self._dismiss_spare()
-            suitable = [w for w in self._idle if w.suits(order) and w.is_fresh >= must_be_fresh]
-            if suitable:
+            idle = [each for each in self._idle if each.is_fresh or not must_be_fresh]
+            suitable = [each for each in idle if each.suits(order)]
+            if suitable:  # the latest that has the user's code, so that fresh ones stay so
                 worker = max(reversed(suitable), key=lambda each: len(each.world))
                 self._idle.remove(worker)
             else:

@@ -222,7 +222,9 @@ class Schedule:
         turns = generator(self.settings.seed, model.name, phase, index).permutation(len(tasks))
         shuffled = tuple(tasks[i] for i in turns)
         parcel = courier.parcel(model.name, self._crossing.models[model.name], terms)
-        facts = self.run.facts.get(model.name, terms.facts)
+        # A replay checks its first runs before it has facts of its own, and needs the stored costs.
+        stored = self.original.facts if self.original else {}
+        facts = self.run.facts.get(model.name) or stored.get(model.name) or terms.facts
         order = Order(
             self.run.settings_for(model.name),
             model.name,

@@ -43,14 +43,9 @@ _CACHED_FUNCTION = type(lru_cache(len))
 
 @dataclass(frozen=True)
 class Packed:
-    code: bytes
+    code: bytes  # `pickle.loads` turns it back into the thing, or into an error that says why not
     modules: tuple[ModuleType, ...] = ()  # the user's files that it imports
     has_copies: bool = False  # of a script's or a module's variables
-
-
-def pack(thing: object) -> bytes:
-    """Bytes that `pickle.loads` turns back into the thing, or into an error that says why not."""
-    return by_import(thing).code
 
 
 def by_import(thing: object) -> Packed:
@@ -160,14 +155,16 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
             return unpacking.global_generator, (self._globals[id(item)],)
         if isinstance(item, ModuleType) and is_own(item):
             return self._module(item)
-        if callable(item) and (named := self._by_name(item)):
+        named = self._by_name(item) if callable(item) else None
+        if named:
             return named
         if isinstance(item, FunctionType) and not self._is_library(item.__globals__):
             return self._function(item)
-        if is_model(item) and isinstance(declared := declaration(item), Restatement):
+        declared = declaration(item) if is_model(item) else None
+        if isinstance(declared, Restatement):
             return declared.recipe
-        if isinstance(item, FunctionModel) and (origin := _origin(item)) is not item:
-            return unpacking.configured, (origin, item.parameters)
+        if isinstance(item, FunctionModel) and _origin(item) is not item:
+            return unpacking.configured, (_origin(item), item.parameters)
         if isinstance(item, _CACHED_FUNCTION) and not _is_named_in_library(item):
             return unpacking.cached, (item.__wrapped__, dict(item.cache_parameters()))
         return _whole_instance(item) or super().reducer_override(item)

@@ -16,9 +16,7 @@ from vrbench.measure import family
 # macOS has `fork`, but its own libraries may crash in the copy.
 CAN_FORK = sys.platform == "linux"
 READY = b"\nvrbench worker ready\n"  # whatever a start-up prints comes before this
-UNDISTURBED = (
-    threading.Lock()
-)  # held while this process runs a probe itself, which no fork may copy
+UNDISTURBED = threading.Lock()  # held while this process runs a probe, which no fork may copy
 
 _THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 # Left to itself, glibc maps each temporary array afresh. The page faults can quadruple a cost, and

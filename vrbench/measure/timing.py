@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vrbench.interface.simulation.reach import shortfall
+from vrbench.interface.simulation.reach import why_no_gain
 from vrbench.interface.techniques import Technique
 from vrbench.kit.compiled import Array
 from vrbench.kit.moments import Estimate
@@ -68,7 +68,7 @@ class Timer:
                 warm.add(self.task.code)
                 gc.freeze()  # or some run would pay for a sweep over every imported object
             self.clock.allow(settings.timeout)
-            return replace(self.measure(), remark=next(filter(None, map(shortfall, layouts)), ""))
+            return replace(self.measure(), remark=next(filter(None, map(why_no_gain, layouts)), ""))
         except Overdrawn:
             is_cap = self.meter.limit >= self.order.limit
             return Slice(name, fault=Fault("slow", _OUT_OF_EVALUATIONS if is_cap else _TOO_DEAR))

@@ -27,6 +27,8 @@ from vrbench.registry.origins import is_installed, is_library
 
 PLAIN = (int, float, complex, str, bytes, type(None), np.generic, os.PathLike, range)
 
+EDITION = 2  # of the fingerprint; it passes over a field whose metadata says "since" a later one
+
 _BOOKKEEPING = {"__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "_abc_impl"}
 _BOOKKEEPING |= {"__slotnames__"}  # which pickling an instance leaves on its class
 _MOST_PIECES = 500_000  # a second or two; a larger web of objects is left to the seeded responses
@@ -128,6 +130,8 @@ def _state(name: str, value: object) -> list[Piece]:
     if dataclasses.is_dataclass(value) and not isinstance(value, type):
         fields = dataclasses.fields(value)
         state = {each.name: getattr(value, each.name, None) for each in fields} | state
+        later = {each.name for each in fields if each.metadata.get("since", 0) > EDITION}
+        state = {key: each for key, each in state.items() if key not in later}
     if is_readable(kind) or kind.__module__.startswith("vrbench."):
         slots = getattr(kind, "__slots__", ())
         state = {key: getattr(value, key, None) for key in slots} | state

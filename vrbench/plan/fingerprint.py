@@ -15,10 +15,10 @@ import numpy as np
 
 from vrbench.interface.models import is_model, parameters
 from vrbench.interface.parameters import show
-from vrbench.plan.contents import Piece, is_data, is_readable, walk
+from vrbench.plan.contents import EDITION, Piece, is_data, is_readable, walk
 from vrbench.plan.first_fingerprint import first_fingerprint
 
-_EDITION = "2:"
+_PREFIX = f"{EDITION}:"
 
 
 def fingerprint(thing: object) -> str:
@@ -29,7 +29,7 @@ def fingerprint(thing: object) -> str:
         for value in parameters(thing).values():
             if isinstance(value, str | os.PathLike) and os.path.isfile(value):
                 digest.update(digest_file(value).encode())
-    return _EDITION + digest.hexdigest()
+    return _PREFIX + digest.hexdigest()
 
 
 def matches(thing: object, stored: str) -> bool:
@@ -38,7 +38,7 @@ def matches(thing: object, stored: str) -> bool:
 
 
 def is_first_edition(stored: str) -> bool:
-    return not stored.startswith(_EDITION)
+    return not stored.startswith(_PREFIX)
 
 
 def summary(value: object) -> bytes:

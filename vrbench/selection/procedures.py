@@ -54,13 +54,13 @@ def estimate_differences(sampler: Sampler, target: Target) -> Ending:
     while True:
         has_room = sampler.extend(everyone, count) and count < _MOST_REPLICATIONS
         widest = max(differences(sampler.responses, target), key=lambda each: each.half_width)
-        shortfall = widest.half_width / target.wanted(float(sampler.responses[0].mean()))
-        if shortfall <= 1:
+        times_too_wide = widest.half_width / target.wanted(float(sampler.responses[0].mean()))
+        if times_too_wide <= 1:
             return Ending()
         if not has_room or (not widest.stderr and count >= _MOST_ALL_EQUAL):
-            excess = f"an interval is {figure(min(shortfall, 1e100))} times as wide as asked"
+            excess = f"an interval is {figure(min(times_too_wide, 1e100))} times as wide as asked"
             return Ending(widest.doubt or excess)
-        growth = 1.0 if widest.doubt else _CAUTION * (min(shortfall, 1e9) ** 2 - 1)
+        growth = 1.0 if widest.doubt else _CAUTION * (min(times_too_wide, 1e9) ** 2 - 1)
         count += math.ceil(count * min(max(growth, _LEAST_GROWTH), _MOST_GROWTH))
         count = min(count, _MOST_REPLICATIONS)
 

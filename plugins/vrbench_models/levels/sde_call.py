@@ -68,11 +68,19 @@ class SdeCall:
 
     def _payoff(self, growth: vb.Array) -> vb.Array:
         discount = math.exp(-self.rate * self.maturity)
-        return np.maximum(growth * (discount * self.spot) - discount * self.strike, 0)
+        _call(growth.reshape(-1), discount * self.spot, discount * self.strike)
+        return growth
 
 
 def _normals(rng: np.random.Generator, steps: int, n: int) -> vb.Array:
     return vb.normal_quantile(vb.uniforms(rng, n, steps).T)
+
+
+@vb.jit(fastmath={"nnan", "nsz"})
+def _call(growth: vb.Array, spot: float, strike: float) -> None:
+    """In place, since at the coarsest level a payoff is much of the work."""
+    for i in range(len(growth)):
+        growth[i] = max(growth[i] * spot - strike, 0.0)
 
 
 @vb.jit(fastmath={"contract"})

@@ -110,13 +110,18 @@ def test_approximations_get_the_named_inputs_and_the_parameters_that_they_take()
 
 def test_costs_are_timed_once_and_a_replay_keeps_them(cli, tmp_path):
     (tmp_path / "dear.py").write_text(
-        "import numpy as np, vrbench as vb\n"
-        "@vb.model(dim=1, approximations=[lambda u: u[:, 0]])\n"
+        "import os, time, numpy as np, vrbench as vb\n"
+        "def cheap(u):\n"
+        "    if os.path.exists('busy'): time.sleep(1e-4 * len(u))\n"
+        "    return u[:, 0]\n"
+        "@vb.model(dim=1, approximations=[cheap])\n"
         "def dear(u):\n"
         "    return np.sin(u * np.linspace(0, 1, 400)).mean(axis=1)\n"
     )
     words = ["dear.py", "-t", "multifidelity", "--n", "16", "--runs", "8", "--format", "csv"]
-    first, again = cli("compare", *words)[1], cli("replay", "--format", "csv")[1]
+    first = cli("compare", *words)[1]
+    (tmp_path / "busy").touch()  # so that a new timing would find the approximation dear
+    again = cli("replay", "--format", "csv")[1]
     estimates = [{line.split(",")[5] for line in text.splitlines()} for text in (first, again)]
     assert estimates[0] == estimates[1] and len(estimates[0]) == 3
     assert '"approximation_costs":[' in next(tmp_path.glob(".vrbench/*.jsonl")).read_text()

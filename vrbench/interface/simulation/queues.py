@@ -91,7 +91,7 @@ def _durations(streams: Sequence[Stream]) -> list[_Times]:
     """Where too few streams are plainly durations, the model may be inverting uniforms itself."""
     long = [(i, each) for i, each in enumerate(streams) if each.typical >= _SHORTEST]
     long = sorted(long, key=lambda pair: -pair[1].mean)
-    found = [times for i, each in long if (times := _as_durations(i, each))]
+    found = list(filter(None, (_as_durations(i, each) for i, each in long)))
     if len(found) < 2:
         rising = -np.log1p(-(np.arange(CELLS) + 0.5) / CELLS)
         uniform = [(i, each) for i, each in long if each.law.name == "random"]

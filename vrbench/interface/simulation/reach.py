@@ -19,7 +19,7 @@ _UNSEEN = (
 )
 
 
-def shortfall(layout: Layout) -> str:
+def why_no_gain(layout: Layout) -> str:
     """Why no technique can gain; empty if one might."""
     if layout.reached >= LITTLE:
         return ""
@@ -29,7 +29,7 @@ def shortfall(layout: Layout) -> str:
     return f"no technique can gain much, for only {layout.reached:.0%} of draws are reached: {why}"
 
 
-def unseen_shortfall(model: "Simulation") -> str:
+def why_no_gain_unseen(model: "Simulation") -> str:
     """Likewise for draws that cannot be counted, which show when equal streams differ in result."""
     layout, rng = model._layout, np.random.default_rng(0)
     steered = tuple(
