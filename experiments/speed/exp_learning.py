@@ -63,8 +63,9 @@ def exp_asian_call(bench, at_equal_time, peer, targets):
     best = winner(bench, plain.asian)
     targets.add([best.technique, "crude"], log_efficiency(best), least=500_000)
     qmcpy = peer("qmcpy-sobol-pca")
-    _, gain = at_equal_time(told_asian, best.technique, qmcpy, 2**14, 96)
-    targets.add([best.technique, "QMCPy, at equal time"], gain, least=1000)
+    for power, runs in [(14, 96), (17, 96), (20, 48)]:
+        labels, gain = at_equal_time(told_asian, best.technique, qmcpy, 2**power, runs)
+        targets.add([best.technique, f"QMCPy at 2^{power}, {labels[1]} ms"], gain, least=1000)
     targets.check("found", "against", "gain")
 
 

@@ -73,8 +73,9 @@ def set_state(generator: AnyGenerator, saved: bytes) -> None:
             SeedSequence.__init__(generator, **state)
         case _:
             bits = _bits(generator)
-            type(bits).__init__(bits, SeedSequence(**state[1] or {}))
-            bits.state = state[0]
+            position, sequence = state
+            type(bits).__init__(bits, SeedSequence(**sequence or {}))  # restores what it spawns
+            bits.state = position
 
 
 def peek(generator: random.Random | RandomState | Generator) -> float:

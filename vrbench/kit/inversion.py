@@ -3,7 +3,7 @@
 Each takes and returns arrays with one row for each input.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -15,7 +15,7 @@ from vrbench.kit.normal import normal_cdf
 from vrbench.kit.streams import uniforms
 
 _REACH = 2048  # a table holds this many values on each side of the median
-_GUIDES = 1024
+_GUIDES = 1024  # starting places for a search, so that it takes a step or two
 
 # SciPy's frozen laws, its newer random variables and their look-alikes share no type.
 Distribution: TypeAlias = Any
@@ -63,6 +63,7 @@ class General:
         return np.asarray(self.ppf(u.ravel()), dtype=np.float64).reshape(u.shape)
 
     def from_normals(self, z: Array) -> Array:
+        """Each side is inverted from its own tail's probability, which keeps its digits."""
         x, above = normal_cdf(-np.abs(z)).ravel(), z > 0
         for side, inverse in ((above, self._from_tail), (~above, self.from_uniforms)):
             index = np.flatnonzero(side)
@@ -93,10 +94,11 @@ class Table(General):
         values = self.ppf(0.5) + np.arange(-_REACH, _REACH + 1.0)
         values = values[(low <= values) & (values <= high)]
         points = np.append(values[0] - 1, values)
-        self.values = np.concatenate([[np.nan], values, [np.nan]])
+        self.values = np.concatenate([[np.nan], values, [np.nan]])  # NaN: outside the table
         self.cdf = np.append(np.maximum.accumulate(law.cdf(points)), np.inf)
         self.minus_sf = np.maximum.accumulate(-method(law, "sf", "ccdf")(points))
         self.guide = np.searchsorted(self.cdf, np.arange(_GUIDES) / _GUIDES)
+        # A table that holds nearly all of the law is faster than the law's own sampler.
         self.inverted = self.cdf[-2] - self.cdf[0] > 1 - 1e-9
 
     def from_uniforms(self, u: Array) -> Array:
@@ -113,7 +115,7 @@ def method(law: Distribution, old: str, new: str) -> Any:
     return getattr(law, old, None) or getattr(law, new, None)
 
 
-def _completed(found: Array, p: Array, inverse: Any) -> Array:
+def _completed(found: Array, p: Array, inverse: Callable[[Array], Array]) -> Array:
     missing = np.isnan(found)
     if missing.any():
         found[missing] = inverse(p[missing])

@@ -79,12 +79,15 @@ def _inverter(laws: Sequence[Distribution]) -> Inverter:
     name, _ = _identify(laws[0])
     if name in FAMILIES:
         return Formula(name, [_identify(law)[1] for law in laws])
-    return Table(laws[0]) if _counts(laws[0]) else General(laws[0])
+    return Table(laws[0]) if _is_on_integers(laws[0]) else General(laws[0])
 
 
 def _kinship(law: Distribution) -> object:
+    """Equal for two laws that one inverter can serve."""
     name, parameters = _identify(law)
-    return name if name in FAMILIES else (name, parameters) if name else id(law)
+    if name in FAMILIES:
+        return name
+    return (name, parameters) if name else id(law)
 
 
 def _identify(law: Distribution) -> tuple[str, tuple[float, ...]]:
@@ -106,10 +109,11 @@ def _identify(law: Distribution) -> tuple[str, tuple[float, ...]]:
     names = [*(getattr(family, "shapes", None) or "").replace(",", " ").split(), "loc", "scale"]
     given = {**dict(zip(names, law.args, strict=False)), **law.kwds} if frozen else {}
     values = [{"loc": 0, "scale": 1, **given}[key] for key in names]
-    return ("", ()) if any(map(np.ndim, values)) else (name, tuple(map(float, values)))
+    has_arrays = any(map(np.ndim, values))
+    return ("", ()) if has_arrays else (name, tuple(map(float, values)))
 
 
-def _counts(law: Distribution) -> bool:
+def _is_on_integers(law: Distribution) -> bool:
     """Whether it is a discrete law of SciPy's whose values are whole numbers."""
     from scipy import stats
 
@@ -139,6 +143,7 @@ def _problem(law: Distribution) -> str:
 
 
 def _spell(law: Distribution) -> str:
+    """As its user would have written it."""
     if hasattr(law, "dist") and hasattr(law, "kwds"):
         arguments = [*map(str, law.args), *(f"{key}={value}" for key, value in law.kwds.items())]
         return f"{law.dist.name}({', '.join(arguments)})"

@@ -14,7 +14,12 @@ from vrbench.kit.compiled import Array, jit
 Estimand: TypeAlias = Callable[[Array], Any]
 
 _BLOCK_VALUES = 2**16  # half a megabyte: with its temporaries it stays in a second-level cache
+_FEWEST_ROWS, _MOST_ROWS = 2**6, 2**14  # fewer would not pay for a call; more gain nothing
 _NARROW = 8  # up to this many columns, plain dot products beat a matrix product
+
+_ORIGIN, _OFFSET, _SCALE = range(3)  # the rows of a state; the offset is the mean less the origin
+_TINY_SCALE = 1e-290  # of a column that has not varied yet; its inverse is still finite
+_OUTGROWN = 4  # a scale is replaced once a block spreads this much wider, and so but seldom
 
 
 def blocks(n: int, width: int = 1) -> Iterator[int]:
@@ -22,7 +27,8 @@ def blocks(n: int, width: int = 1) -> Iterator[int]:
 
     All are the same power of two, but for a remainder at the end.
     """
-    rows = 1 << min(14, max(6, (_BLOCK_VALUES // max(width, 1)).bit_length() - 1))
+    fitting = min(max(_BLOCK_VALUES // max(width, 1), _FEWEST_ROWS), _MOST_ROWS)
+    rows = 1 << (fitting.bit_length() - 1)
     for start in range(0, n, rows):
         yield min(rows, n - start)
 
@@ -63,7 +69,7 @@ class Moments:
 
     def __init__(self) -> None:
         self.count = 0
-        self._state = np.zeros((3, 0))  # for each column: origin, mean less origin, scale
+        self._state = np.zeros((3, 0))
         self.scatter = np.zeros((0, 0))
 
     def add(self, block: ArrayLike) -> "Moments":
@@ -88,12 +94,12 @@ class Moments:
 
     @property
     def mean(self) -> Array:
-        return self._state[0, :] + self._state[1, :]
+        return self._state[_ORIGIN, :] + self._state[_OFFSET, :]
 
     @property
     def scale(self) -> Array:
         """The unit of each column in `scatter`: positive, and tiny for a constant column."""
-        return self._state[2, :]
+        return self._state[_SCALE, :]
 
     @property
     def covariance(self) -> Array:
@@ -119,7 +125,7 @@ class Moments:
         else:
             value = float(estimand(self.mean))
             slope = self.gradient(estimand) * self.scale
-            size = float(np.abs(slope).max()) or 1.0
+            size = float(np.abs(slope).max()) or 1.0  # taken out, so that no square underflows
             root = size * math.sqrt(abs(float((slope / size) @ self.scatter @ (slope / size))))
         if self.count < 2:
             return Estimate(value)
@@ -138,6 +144,7 @@ def average(
 
 @jit(fastmath={"reassoc", "contract"})
 def _total(x: Array, origin: float) -> tuple[float, float]:
+    """The sums of the distances from `origin`, with their signs and without."""
     total = spread = 0.0
     for i in range(len(x)):
         total += _minus(x[i], origin)
@@ -174,32 +181,42 @@ def _dot(x: Array, y: Array) -> float:
 
 @jit
 def _merge(columns: Array, count: int, state: Array, scatter: Array, deviations: Array) -> None:
+    """Take a block into `state` and `scatter`, which stand for `count` rows so far.
+
+    It fills `deviations`. For a wide block, the caller then adds their products to `scatter`.
+    """
     width, rows = columns.shape
-    shift = np.empty(width)
+    share = rows / (count + rows)  # the block's, of all rows
+    shift = np.empty(width)  # from the mean so far to the block's, in scaled units
     for k in range(width):
         x = columns[k]
         if count == 0:
-            state[0, k], state[2, k] = x[0], 1e-290
-        origin = state[0, k]
+            state[_ORIGIN, k], state[_SCALE, k] = x[0], _TINY_SCALE
+        origin = state[_ORIGIN, k]
         total, spread = _total(x, origin)
-        mean = total / rows
-        if spread / rows > 4 * state[2, k]:
-            shrink = state[2, k] / (spread / rows)
-            state[2, k] = spread / rows
-            for j in range(width):
-                scatter[k, j] *= shrink
-                scatter[j, k] *= shrink
-        inverse = 1 / state[2, k]
+        offset = total / rows
+        if spread / rows > _OUTGROWN * state[_SCALE, k]:
+            _rescale(k, spread / rows, state, scatter)
+        inverse = 1 / state[_SCALE, k]
         if width == 1:
-            scatter[0, 0] += _squares(x, origin, mean, inverse)
+            scatter[0, 0] += _squares(x, origin, offset, inverse)
         else:
             for i in range(rows):
-                deviations[k, i] = _deviation(x[i], origin, mean, inverse)
-        shift[k] = (mean - state[1, k]) * inverse
-        state[1, k] += (mean - state[1, k]) * (rows / (count + rows))
+                deviations[k, i] = _deviation(x[i], origin, offset, inverse)
+        shift[k] = (offset - state[_OFFSET, k]) * inverse
+        state[_OFFSET, k] += (offset - state[_OFFSET, k]) * share
     for k in range(width):
         for j in range(k + 1):
-            scatter[k, j] += shift[k] * shift[j] * (count * (rows / (count + rows)))
+            scatter[k, j] += shift[k] * shift[j] * (count * share)
             if 1 < width <= _NARROW:
                 scatter[k, j] += _dot(deviations[k], deviations[j])
             scatter[j, k] = scatter[k, j]
+
+
+@jit
+def _rescale(column: int, scale: float, state: Array, scatter: Array) -> None:
+    shrink = state[_SCALE, column] / scale
+    state[_SCALE, column] = scale
+    for j in range(len(scatter)):
+        scatter[column, j] *= shrink
+        scatter[j, column] *= shrink

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from vrbench.kit.compiled import Array, jit
 from vrbench.kit.elementary import exp, horner, log
 
-_TERMS = 24
+_TERMS = 24  # of each polynomial: enough for the accuracy above
 _CENTRE = 6.5  # the quantile's polynomial serves -log(4 u (1 - u)) up to this: all but 0.08% of u
 _POLE = 3.0  # (x - 3) / (x + 3) maps the half line to [-1, 1]
 _UNDERFLOW = 708.0  # exp(-708) is about the smallest number with full precision

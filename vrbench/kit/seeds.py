@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
+from numpy.typing import NDArray
 
 
 class Seed(ISpawnableSeedSequence):
@@ -14,7 +15,7 @@ class Seed(ISpawnableSeedSequence):
     Building one takes as long as a whole replication of a small model.
     """
 
-    def __init__(self, words: Any) -> None:
+    def __init__(self, words: NDArray[np.uint64 | np.uint32]) -> None:
         self._words = words
 
     @cached_property

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from vrbench.kit.compiled import Array, jit
 from vrbench.kit.elementary import log
 
-_STEP = np.uint64(0x9E3779B97F4A7C15)
+_STEP = np.uint64(0x9E3779B97F4A7C15)  # SplitMix64's increment: 2^64 over the golden ratio
 
 
 @jit(inline="always")
@@ -121,6 +121,7 @@ def _block(streams: Streams, stream: int, start: int, out: Array) -> None:
 
 @jit
 def _keys(seeds: Array) -> tuple[NDArray[np.uint64], NDArray[np.uint64]]:
+    """The seeds u and 1 - u get one key, and only the larger is flipped."""
     keys, flips = np.empty(len(seeds), np.uint64), np.zeros(len(seeds), np.uint64)
     for i, u in enumerate(seeds):
         keys[i] = _mix(np.uint64(min(u, 1 - u) * 2.0**53) * _STEP)

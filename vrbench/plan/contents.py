@@ -250,6 +250,7 @@ def _import_statements(code: CodeType) -> tuple[str, ...]:
     found = []
     for each in nested(code):
         steps = [step for step in dis.get_instructions(each) if step.opname != "EXTENDED_ARG"]
+        # An import loads its count of leading dots, then the names after `import`, then runs.
         for level, members, step in zip(steps, steps[1:], steps[2:], strict=False):
             if step.opname == "IMPORT_NAME":
                 module = "." * level.argval + step.argval
