@@ -125,6 +125,18 @@ def test_crude_without_hits_gets_the_variance_of_an_indicator():
     assert "p(1-p)" in cells["crude"].note
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_crude_that_misses_a_peak_is_no_yardstick(seed):
+    def on_the_slopes(rng, n, runs):
+        return 1e-12 * rng.lognormal(0, 4, runs) - 1
+
+    estimators = {"crude": Estimator(on_the_slopes), "mapped": PLAIN, "shifted": PLAIN}
+    cells = compare(estimators, seed, known=False)
+    assert cells["crude"].verdict == "inconclusive"
+    assert cells["mapped"].trusted
+    assert (cells["mapped"].efficiency, cells["mapped"].variance_ratio) == (None, None)
+
+
 def test_an_infinite_variance_is_flagged():
     cell = compare({"wild": Estimator(pareto(1.5))}, 0)["wild"]
     assert (cell.verdict, cell.rank) == ("inconclusive", None)

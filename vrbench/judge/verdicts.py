@@ -5,6 +5,7 @@ verdicts (`findings`). Measure its error and cost (`performance`). Rank the trus
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
@@ -17,6 +18,8 @@ from vrbench.judge.performance import Performance, assess
 from vrbench.judge.rows import Rows
 from vrbench.judge.samples import Sample, gather
 from vrbench.records import BASELINE, ModelPlan, Phase, Run
+
+_ASTRAY = 4  # standard errors; a crude that has met its tail is hardly ever that far out
 
 
 def judge(run: Run) -> list[Table]:
@@ -67,7 +70,8 @@ class _Judgement:
         if in_the_end and for_now and set(in_the_end).isdisjoint(for_now):
             overtaking = ranks.overtaking(trusted[in_the_end[0]], trusted[for_now[0]])
 
-        rows = Rows(self.run, self.model, measured.get(BASELINE))
+        is_astray = not from_theory and self._is_crude_astray(findings, trusted)
+        rows = Rows(self.run, self.model, None if is_astray else measured.get(BASELINE))
         names = [*rank, *(name for name in findings if name not in rank)]
         cells = [
             rows.measured(self.tests.cells[name], findings[name], measured[name], rank.get(name))
@@ -126,6 +130,21 @@ class _Judgement:
             return self.settings.budget
         return max((each.top.cost * each.top.runs for each in trusted.values()), default=1e-9)
 
+    def _best_estimate(self, trusted: Iterable[str]) -> Mean | None:
+        estimates = [self.tests.cells[name].mean for name in trusted]
+        return min(estimates, key=lambda mean: mean.stderr, default=None)
+
+    def _is_crude_astray(self, findings: dict[str, Finding], trusted: Iterable[str]) -> bool:
+        """Whether its runs missed what carries the value, as with a narrow peak.
+
+        With no known value its error is the spread of those runs, which is then far too small.
+        """
+        best, crude = self._best_estimate(trusted), findings.get(BASELINE)
+        if self.truth or not best or not crude or crude.verdict != "inconclusive":
+            return False
+        own = self.tests.cells[BASELINE].mean
+        return abs(own.value - best.value) > _ASTRAY * math.hypot(own.stderr, best.stderr)
+
     def _crude_from_theory(
         self, measured: dict[str, Performance], trusted: dict[str, Performance]
     ) -> Performance | None:
@@ -133,8 +152,7 @@ class _Judgement:
         if not self.model.indicator or BASELINE in trusted or BASELINE not in measured:
             return None
         crude, evidence = measured[BASELINE], self.tests.cells[BASELINE]
-        estimates = [self.tests.cells[name].mean for name in trusted]
-        p = self.truth or min(estimates, key=lambda mean: mean.stderr, default=None)
+        p = self.truth or self._best_estimate(trusted)
         if p is None or not 0 < p.value < 1 or not evidence.mean.value < 1:
             return None
         if crude.bias and not evidence.is_constant:

@@ -60,10 +60,10 @@ def _gain(best: Cell, crude: Cell | None) -> str:
     if best.efficiency is None or math.isinf(best.efficiency):
         return "it is the best trusted technique; crude's error could not be measured"
     gain = f"it is {numbers.figure(best.efficiency)} times as efficient as crude"
+    if crude and not crude.trusted:
+        gain += f" (crude itself is {crude.verdict} here)"
     if _has_higher_rate(best):
         return f"{gain} at n = {numbers.size(best.n)}, and gains as n grows (rate {best.rate:.2f})"
-    if crude and not crude.trusted:
-        return f"{gain} (crude itself is {crude.verdict} here)"
     return gain
 
 
