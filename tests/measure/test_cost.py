@@ -1,5 +1,6 @@
 """What is charged. Each claim is on CPU time that a test makes sure of spending, never on speed."""
 
+import itertools
 import os
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import pytest
 import vrbench as vb
 from vrbench.measure import family
 from vrbench.measure.clock import Clock
+from vrbench.measure.inspection import Inspection
 
 BURN = "import time\nwhile time.process_time() < {}: pass"
 posix = pytest.mark.skipif(sys.platform == "win32", reason="a job object is made only in a worker")
@@ -88,6 +90,19 @@ def test_a_model_that_waits_is_charged_its_wall_time():
     cell = results[model, eightfold]
     assert cell.variance_ratio / cell.efficiency > 3
     assert "so cost here is wall time" in " ".join(results.render().split())
+
+
+def test_one_busy_probe_does_not_hide_the_waiting():
+    calls = itertools.count()
+
+    def response(u):
+        time.sleep(1e-3)
+        end = time.process_time() + (0.05 if next(calls) == 3 else 0)
+        while time.process_time() < end:
+            pass
+        return u[:, 0]
+
+    assert Inspection("slow", vb.model(dim=1)(response), lambda: None).look(9).facts.waits
 
 
 @pytest.mark.parametrize("sizes", [{"n": 64, "runs": 32}, {}], ids=["fixed", "planned"])

@@ -26,6 +26,7 @@ _USUAL, _USUAL_SECONDS = 13, 0.1
 _SUSPICIOUS, _SUSPICIOUS_SECONDS = 41, 2.0
 _THRIFTY_SUSPICIOUS = 9
 _LEAST_WAIT = 5e-5  # seconds in an evaluation; less is the scheduler's own
+_WAITING_SHARE = 0.75
 _SPLIT_PROBES = (0, 2)  # those that are also made in halves
 _CAPPED_TIMING_ROWS = 2
 _ROW_TOLERANCE = 0.01  # of the spread: a solver may iterate until all of its rows have converged
@@ -165,12 +166,15 @@ class Inspection:
         return min(probe.seconds / rows for probe, rows in self._timed)
 
     def _waits(self) -> bool:
-        """A busy machine also stretches the wall time, but the process does not then sleep."""
-        warm = [probe for probe, _ in self._timed[1:]]
-        return bool(warm) and all(
-            each.has_slept and each.seconds - each.cpu > max(each.cpu / 2, _LEAST_WAIT)
-            for each in warm
-        )
+        """A busy machine also stretches the wall time, but the process does not then sleep.
+
+        One probe in four may show no wait, for a garbage collection can swamp a short one.
+        """
+        waited = [
+            probe.has_slept and probe.seconds - probe.cpu > max(probe.cpu / 2, _LEAST_WAIT)
+            for probe, _ in self._timed[1:]
+        ]
+        return bool(waited) and sum(waited) >= _WAITING_SHARE * len(waited)
 
     def _note_variables(self) -> None:
         before, self._variables = self._variables, Variables.of(self._model)
