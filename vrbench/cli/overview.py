@@ -4,8 +4,6 @@ import inspect
 import textwrap
 from collections.abc import Sequence
 
-from vrbench.interface.models import declaration
-from vrbench.interface.techniques import Technique
 from vrbench.registry.plugins import Entry, Registry
 from vrbench.report.text import WIDTH, paragraph, printable
 
@@ -39,9 +37,7 @@ def _groups(entries: Sequence[Entry]) -> list[str]:
 
 
 def _line(entry: Entry) -> str:
-    thing = entry.thing
-    origin = thing.stages[0].function if isinstance(thing, Technique) else declaration(thing).origin
     name = f"  {entry.name:{_NAME_WIDTH}}  "
-    summary = "".join(documentation(origin)[:1])
+    summary = "".join(documentation(entry.origin)[:1])
     room = max(WIDTH - len(name), len("..."))
     return printable(name + textwrap.shorten(summary, room, placeholder="...")).rstrip()

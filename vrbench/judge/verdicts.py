@@ -142,8 +142,8 @@ class _Judgement:
         best, crude = self._best_estimate(trusted), findings.get(BASELINE)
         if self.truth or not best or not crude or crude.verdict != "inconclusive":
             return False
-        own = self.tests.cells[BASELINE].mean
-        return abs(own.value - best.value) > _ASTRAY * math.hypot(own.stderr, best.stderr)
+        gap = self.tests.cells[BASELINE].mean - best
+        return abs(gap.value) > _ASTRAY * gap.stderr
 
     def _crude_from_theory(
         self, measured: dict[str, Performance], trusted: dict[str, Performance]

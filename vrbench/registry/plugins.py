@@ -38,13 +38,16 @@ class Entry:
     module: str = ""  # of the plugin, that it was collected from
 
     @property
+    def origin(self) -> object:
+        """The function or class that its author wrote."""
+        if isinstance(self.thing, Technique):
+            return self.thing.stages[0].function
+        return declaration(self.thing).origin
+
+    @property
     def group(self) -> str:
         """Its field or family: the subpackage that holds it, or else its plugin."""
-        thing = self.thing
-        origin = (
-            thing.stages[0].function if isinstance(thing, Technique) else declaration(thing).origin
-        )
-        home = getattr(origin, "__module__", "")
+        home = getattr(self.origin, "__module__", "")
         # One module may import from another; and one may offer what the framework defines.
         is_own = home.partition(".")[0] == self.module.partition(".")[0]
         packages = (home if is_own else self.module).split(".")[1:-1]
