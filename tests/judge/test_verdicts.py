@@ -126,15 +126,20 @@ def test_crude_without_hits_gets_the_variance_of_an_indicator():
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_crude_that_misses_a_peak_is_no_yardstick(seed):
+@pytest.mark.parametrize("name", ["crude", "blind"])
+def test_runs_that_miss_a_peak_are_wrong_by_all_of_it(name, seed):
     def on_the_slopes(rng, n, runs):
         return 1e-12 * rng.lognormal(0, 4, runs) - 1
 
-    estimators = {"crude": Estimator(on_the_slopes), "mapped": PLAIN, "shifted": PLAIN}
-    cells = compare(estimators, seed, known=False)
-    assert cells["crude"].verdict == "inconclusive"
-    assert cells["mapped"].trusted
-    assert (cells["mapped"].efficiency, cells["mapped"].variance_ratio) == (None, None)
+    estimators = {name: Estimator(on_the_slopes), "mapped": PLAIN, "shifted": PLAIN}
+    known, unknown = (compare(estimators, seed, known=known) for known in (True, False))
+    for cells in known, unknown:
+        assert cells[name].verdict == "inconclusive"
+        assert cells[name].rmse == pytest.approx(known[name].rmse, rel=0.02)
+        assert cells[name].rmse > 100 * cells[name].stderr
+        assert cells["mapped"].trusted
+        assert ("understated" in cells["crude"].note) == (name == "crude")
+    assert unknown["mapped"].efficiency == pytest.approx(known["mapped"].efficiency, rel=0.05)
 
 
 def test_an_infinite_variance_is_flagged():

@@ -4,6 +4,7 @@ from scipy import stats
 
 import vrbench as vb
 from vrbench.plan.stacks import Parts, neighbours, stacks
+from vrbench.study.search import Search
 
 PARTS = ["conditional", "sobol", "antithetic", "control-variates", "stratified"]
 
@@ -27,11 +28,11 @@ def test_only_valid_stacks_are_tried():
 
 def test_neighbours_differ_in_one_stage():
     parts = Parts.of(map(vb.get_technique, [*PARTS, "widening", "adaptive-map"]), smooth)
-    start = vb.Technique((parts.rewrites[0], parts.designs[0]))
+    start = vb.Technique((parts["rewrite"][0], parts["design"][0]))
     assert [each.name for each in neighbours(start, parts, smooth)] == [
+        "widening+sobol+control-variates",
         "widening+adaptive-map+sobol",
         "widening+antithetic",
-        "widening+sobol+control-variates",
         "sobol",
         "widening",
         "adaptive-map+widening+sobol",
@@ -44,6 +45,20 @@ def test_the_search_finds_a_stack_that_no_single_technique_matches():
     best = max(results, key=lambda cell: cell.variance_ratio or 0)
     assert best.technique.startswith("conditional+")
     assert len(results) <= 6
+
+
+def test_stages_that_gain_apart_are_tried_together_in_the_first_turn(monkeypatch):
+    """Neither the idle stages before them, nor stacks that do not run, may use up the turn."""
+    next_neighbours = Search._next_neighbours
+    monkeypatch.setattr(
+        Search, "_next_neighbours", lambda s, p: not s._turns and next_neighbours(s, p)
+    )
+    idle = ["widening", "adaptive-map", "preintegration", "pca", "brownian-bridge"]
+    parts = [*idle, "conditional", "antithetic", "sobol", "unbiased-controls", "control-variates"]
+    options = {"cost": "evaluations", "budget": 0.3, "search_budget": 10, "seed": 1}
+    assert ("asian-call", "conditional+sobol+control-variates") in vb.compare(
+        "asian-call", parts, **options
+    )
 
 
 def test_it_climbs_to_a_stage_that_gains_only_after_others():

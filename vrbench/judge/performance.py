@@ -17,6 +17,7 @@ from vrbench.records import BASELINE
 CANONICAL_RATE = 0.5  # of any average of independent runs
 
 _ALPHA_BIAS = 0.001  # for a bias to count towards the error
+_ASTRAY = 4  # standard errors; runs that have met their tail are hardly ever that far out
 # Errors in the logarithm of a ratio of two timings.
 _PLACEMENT = 0.02  # identical code differs by this much, with where it lies in memory
 _DRIFT = 0.3  # of the machine's speed, where no shared rounds cancel it
@@ -32,6 +33,7 @@ class Performance:
     centre: float  # what errors are measured from
     bias: float  # 0 unless significant
     is_exact: bool
+    is_astray: bool  # its runs missed what carries the value, as with a narrow peak
     rmse: Mean | None
     deviation: Mean | None
     curve: Curve | None  # of the L_p error
@@ -74,6 +76,7 @@ def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: flo
         centre=centre,
         bias=bias,
         is_exact=evidence.is_constant and not bias,
+        is_astray=_is_astray(evidence, reference),
         rmse=rms.level if rms else None,
         deviation=spread.level if spread else None,
         curve=rms if norm == 2 else curve(centre, norm),
@@ -93,11 +96,20 @@ def _centre_and_bias(
     is_rounding = abs(mean.value - reference.value) <= evidence.scale.slack(reference.value)
     if is_rounding or not (is_known or evidence.why_untestable):
         return mean.value, 0.0
-    # Runs that all miss a peak are close only to one another. But a reference less precise than
-    # the cell must not add to its error, so the two are pooled by their precisions.
+    if _is_astray(evidence, reference):  # runs that all miss a peak are close only to one another
+        return reference.value, 0.0
+    # A reference less precise than the cell must not add to its error, so the two are pooled.
     total = math.hypot(mean.stderr, reference.stderr) or 1.0
     own_weight = (reference.stderr / total) ** 2
     return pool([own_weight, 1 - own_weight], [mean, reference]).value, 0.0
+
+
+def _is_astray(evidence: Evidence, reference: Mean | None) -> bool:
+    """Whether a cell that cannot be tested is further out than its own spread allows."""
+    if reference is None or not evidence.why_untestable:
+        return False
+    gap = evidence.mean - reference
+    return abs(gap.value) > _ASTRAY * gap.stderr
 
 
 def cost_ratio(a: Performance, b: Performance) -> Mean:

@@ -19,7 +19,7 @@ from vrbench.judge.rows import Rows
 from vrbench.judge.samples import Sample, gather
 from vrbench.records import BASELINE, ModelPlan, Phase, Run
 
-_ASTRAY = 4  # standard errors; a crude that has met its tail is hardly ever that far out
+_UNDERSTATED = "it missed what carries the value, so the gains over it are understated"
 
 
 def judge(run: Run) -> list[Table]:
@@ -61,6 +61,8 @@ class _Judgement:
         if from_theory:
             measured[BASELINE] = from_theory
             findings[BASELINE] = _with_remark(findings[BASELINE], "its variance is taken as p(1-p)")
+        elif BASELINE in measured and measured[BASELINE].is_astray:
+            findings[BASELINE] = _with_remark(findings[BASELINE], _UNDERSTATED)
 
         by_rate = ranks.asymptotic(trusted)
         by_budget = ranks.within_budget(trusted, self._budget(trusted))
@@ -70,8 +72,7 @@ class _Judgement:
         if in_the_end and for_now and set(in_the_end).isdisjoint(for_now):
             overtaking = ranks.overtaking(trusted[in_the_end[0]], trusted[for_now[0]])
 
-        is_astray = not from_theory and self._is_crude_astray(findings, trusted)
-        rows = Rows(self.run, self.model, None if is_astray else measured.get(BASELINE))
+        rows = Rows(self.run, self.model, measured.get(BASELINE))
         names = [*rank, *(name for name in findings if name not in rank)]
         cells = [
             rows.measured(self.tests.cells[name], findings[name], measured[name], rank.get(name))
@@ -133,17 +134,6 @@ class _Judgement:
     def _best_estimate(self, trusted: Iterable[str]) -> Mean | None:
         estimates = [self.tests.cells[name].mean for name in trusted]
         return min(estimates, key=lambda mean: mean.stderr, default=None)
-
-    def _is_crude_astray(self, findings: dict[str, Finding], trusted: Iterable[str]) -> bool:
-        """Whether its runs missed what carries the value, as with a narrow peak.
-
-        With no known value its error is the spread of those runs, which is then far too small.
-        """
-        best, crude = self._best_estimate(trusted), findings.get(BASELINE)
-        if self.truth or not best or not crude or crude.verdict != "inconclusive":
-            return False
-        gap = self.tests.cells[BASELINE].mean - best
-        return abs(gap.value) > _ASTRAY * gap.stderr
 
     def _crude_from_theory(
         self, measured: dict[str, Performance], trusted: dict[str, Performance]

@@ -17,33 +17,30 @@ _MOST_REWRITES = 4
 
 @dataclass(frozen=True)
 class Parts:
-    """The single stages that stacks are made of."""
+    """The single stages that stacks are made of, in the order in which to try them."""
 
-    rewrites: Stages
-    designs: Stages
-    statistics: Stages
-    procedures: Stages
+    stages: Stages
 
     @staticmethod
     def of(techniques: Iterable[Technique], model: object) -> "Parts":
+        """A design or a statistic that does not fit the model may fit it once it is rewritten."""
         singles = [t.stages[0] for t in techniques if len(t.stages) == 1 and t.name != BASELINE]
-        fitting = [stage for stage in singles if not stage.obstacle(model)]
         return Parts(
-            _of_kind("rewrite", fitting),
-            _of_kind("design", singles),
-            _of_kind("statistic", singles),
-            _of_kind("procedure", fitting),
+            tuple(s for s in singles if s.kind in ("design", "statistic") or not s.obstacle(model))
         )
+
+    def __getitem__(self, kind: str) -> Stages:
+        return _of_kind(kind, self.stages)
 
 
 def stacks(techniques: Iterable[Technique], model: object) -> list[Technique]:
     """One rewrite and any ending, or two rewrites and a design; simplest first."""
     pool = [each for each in techniques if each.name != BASELINE]
     parts = Parts.of(pool, model)
-    designs, statistics = _optional(parts.designs), _optional(parts.statistics)
-    endings = [a + b for a in designs for b in statistics] + _optional(parts.procedures)[1:]
-    short = itertools.product(_optional(parts.rewrites), endings)
-    long = itertools.product(itertools.permutations(parts.rewrites, 2), designs)
+    designs, statistics = _optional(parts["design"]), _optional(parts["statistic"])
+    endings = [a + b for a in designs for b in statistics] + _optional(parts["procedure"])[1:]
+    short = itertools.product(_optional(parts["rewrite"]), endings)
+    long = itertools.product(itertools.permutations(parts["rewrite"], 2), designs)
     joined = (Technique(head + tail) for head, tail in (*short, *long) if head + tail)
     found = {each.name: each for each in (*joined, *pool) if not each.obstacle(model)}
     return sorted(found.values(), key=lambda each: len(each.stages))
@@ -58,19 +55,22 @@ def neighbours(stack: Technique, parts: Parts, model: object) -> list[Technique]
 def _moves(stages: Stages, parts: Parts) -> Iterator[Stages]:
     rewrites, design, statistic = (_of_kind(k, stages) for k in ("rewrite", "design", "statistic"))
     ending = stages[len(rewrites) :]
-    unused = [each for each in parts.rewrites if each not in rewrites]
+    unused = [each for each in parts["rewrite"] if each not in rewrites]
     unused = unused if len(rewrites) < _MOST_REWRITES else []
-    other_designs = [(*rewrites, each, *statistic) for each in parts.designs]
+    other_designs = [(*rewrites, each, *statistic) for each in parts["design"]]
     if not design:
         yield from other_designs
-    yield from ((*rewrites, each, *ending) for each in unused)
+    for each in parts.stages:
+        if each in unused:
+            yield (*rewrites, each, *ending)
+        elif each.kind == "statistic":
+            yield (*rewrites, *design, each)
     if design:
         yield from other_designs
-    yield from ((*rewrites, *design, each) for each in parts.statistics)
     yield from (stages[:i] + stages[i + 1 :] for i in range(len(stages)))
     for place in range(len(rewrites)):
         yield from ((*stages[:place], each, *stages[place:]) for each in unused)
-    yield from ((*rewrites, each) for each in parts.procedures)
+    yield from ((*rewrites, each) for each in parts["procedure"])
 
 
 def _of_kind(kind: str, stages: Iterable[Stage]) -> Stages:

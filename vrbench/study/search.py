@@ -25,7 +25,7 @@ FINALISTS = 4
 _DEFAULT_BUDGETS = 10  # the search spends this many cells' budgets, unless told otherwise
 _CLIMBING_SHARE = 0.75  # of the budget; the rest is for telling the best few apart
 _LEADERS = 3  # whose neighbours are tried
-_AT_ONCE = 4  # neighbours, before the leaders are chosen again
+_AT_ONCE = 3  # neighbours that run, before the leaders are chosen again
 _STAGE_PENALTY = math.log(1.2)  # a stage must gain this much, or chance would pile them up
 
 # Five runs know a variance to a factor of 2, which is enough to drop most stacks. Those that come
@@ -114,13 +114,13 @@ class Search:
         """The best few stacks, and the best single technique to hold them against."""
         self._try([each for each in pool.values() if not each.obstacle(self._model)])
         working = [each for each in pool.values() if each.name not in self._trials.failed]
-        parts = Parts.of(working, self._model)
-        self._try_rewrites_under_a_design(parts)
+        self._try_rewrites_under_a_design(Parts.of(working, self._model))
+        parts = Parts.of(self._most_promising_first(working), self._model)
         while self._trials.seconds < _CLIMBING_SHARE * self._budget:
             untried = self._next_neighbours(parts)
             if not untried:
                 break
-            self._try(untried)
+            self._take_turn(untried)
         self._tell_apart(self._ranking()[:_LAST_CONTENDERS])
         return self._finalists()
 
@@ -155,8 +155,24 @@ class Search:
         """Some gain nothing alone, and serve only a design that spreads its points evenly."""
         singles = (t.technique.stages[0] for t in self._ranking() if len(t.technique.stages) == 1)
         design = next((s for s in singles if s.kind == "design" and s.group is None), None)
-        if design and parts.rewrites:
-            self._try([Technique((rewrite, design)) for rewrite in parts.rewrites])
+        if design and parts["rewrite"]:
+            self._try([Technique((rewrite, design)) for rewrite in parts["rewrite"]])
+
+    def _most_promising_first(self, techniques: list[Technique]) -> list[Technique]:
+        """By the best stack that each has been part of. The budget seldom reaches the last."""
+        places: dict[str, int] = {}
+        for place, trial in enumerate(self._ranking()):
+            for stage in trial.technique.stages:
+                places.setdefault(stage.name, place)
+        return sorted(techniques, key=lambda each: places.get(each.name, math.inf))
+
+    def _take_turn(self, untried: list[Technique]) -> None:
+        """Try the first few. Those that do not run cost next to nothing, and do not count."""
+        wanted = _AT_ONCE
+        while untried and wanted:
+            first, untried = untried[:wanted], untried[wanted:]
+            self._try(first)
+            wanted -= sum(each.name in self._trials.alive for each in first)
 
     def _next_neighbours(self, parts: Parts) -> list[Technique]:
         for leader in self._leaders():
@@ -164,7 +180,7 @@ class Search:
             untried = [each for name, each in near.items() if name not in self._tried]
             if untried:
                 self._turns.append(leader.name)
-                return untried[:_AT_ONCE]
+                return untried
         return []
 
     def _leaders(self) -> list[Technique]:
