@@ -299,3 +299,17 @@ def test_a_kernel_is_compiled_anew_when_a_helper_in_another_file_changes(tmp_pat
         )
         seen.append(subprocess.check_output([sys.executable, "-Bc", use], cwd=tmp_path).split())
     assert seen == [[b"2.0", b"0"], [b"2.0", b"1"], [b"30.0", b"0"], [b"430.0", b"0"]]
+
+
+def test_a_kernel_that_calls_a_lazily_loaded_helper_is_compiled_once(tmp_path):
+    (tmp_path / "helper.py").write_text(
+        "def __getattr__(name):\n"
+        "    if name != 'SHIFT': raise AttributeError(name)\n"
+        "    return globals().setdefault(name, 3)"
+    )
+    (tmp_path / "kernel.py").write_text(
+        "import helper, vrbench as vb\n@vb.jit\ndef kernel(x): return x + helper.SHIFT"
+    )
+    use = "from kernel import kernel; print(kernel(1.0), sum(kernel.stats.cache_hits.values()))"
+    seen = [subprocess.check_output([sys.executable, "-Bc", use], cwd=tmp_path) for _ in range(2)]
+    assert [each.split() for each in seen] == [[b"4.0", b"0"], [b"4.0", b"1"]]

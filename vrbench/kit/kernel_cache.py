@@ -34,8 +34,8 @@ def _ingredients(value: object, names: list[str], seen: set[object]) -> Iterator
     elif isinstance(value, ModuleType) and (value, *names) not in seen and _may_change(value):
         seen.add((value, *names))
         for name in names:
-            if name in vars(value):
-                yield from _ingredients(vars(value)[name], names, seen)
+            if hasattr(value, name):  # which loads a lazy attribute now, as compiling would later
+                yield from _ingredients(getattr(value, name), names, seen)
     elif isinstance(value, FunctionType) and value not in seen and _may_change(value):
         seen.add(value)
         yield from _function(value, seen)
