@@ -142,6 +142,17 @@ def test_runs_that_miss_a_peak_are_wrong_by_all_of_it(name, seed):
     assert unknown["mapped"].efficiency == pytest.approx(known["mapped"].efficiency, rel=0.05)
 
 
+def test_a_trusted_cell_without_a_rank_says_why():
+    far = iter([1.0, -1.0])
+
+    def two_far_runs(rng, n, runs):
+        return np.r_[next(far, 0.0), 0.01 * rng.standard_normal(runs - 1)]
+
+    cell = compare({"spiky": Estimator(two_far_runs)}, 0, ladder={256: 32})["spiky"]
+    assert (cell.verdict, cell.rank, cell.efficiency) == ("unbiased", None, None)
+    assert "cannot be ranked" in cell.note
+
+
 def test_an_infinite_variance_is_flagged():
     cell = compare({"wild": Estimator(pareto(1.5))}, 0)["wild"]
     assert (cell.verdict, cell.rank) == ("inconclusive", None)

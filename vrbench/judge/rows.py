@@ -148,6 +148,8 @@ def _cautions(evidence: Evidence, own: Performance) -> Iterator[str]:
     held = coverage(evidence, own.centre)
     if held.is_poor:
         yield f"its own 95% intervals under-cover: {held.share:.0%} held the value"
+    if not own.rmse and not own.is_exact:
+        yield "a few runs carry all its error, so it cannot be ranked; raise the budget"
     if own.rate and not own.cost_grows and not own.is_exact:
         yield "its cost hardly grows with n, so the rate shown is against n"
 
