@@ -33,12 +33,12 @@ class Performance:
     centre: float  # what errors are measured from
     bias: float  # 0 unless significant
     is_exact: bool
-    is_astray: bool  # its runs missed what carries the value, as with a narrow peak
     rmse: Mean | None
     deviation: Mean | None
     curve: Curve | None  # of the L_p error
     rate: Mean | None
     cost_grows: bool
+    is_astray: bool = False  # its runs missed what carries the value, as with a narrow peak
 
     @property
     def error(self) -> Mean | None:
@@ -76,12 +76,12 @@ def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: flo
         centre=centre,
         bias=bias,
         is_exact=evidence.is_constant and not bias,
-        is_astray=_is_astray(evidence, reference),
         rmse=rms.level if rms else None,
         deviation=spread.level if spread else None,
         curve=rms if norm == 2 else curve(centre, norm),
         rate=rate(slope, cost_power or Mean(1.0)) if slope else None,
         cost_grows=cost_power is not None,
+        is_astray=_is_astray(evidence, reference),
     )
 
 
