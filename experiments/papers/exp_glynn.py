@@ -58,9 +58,10 @@ def exp_common_random_numbers_raise_the_rates_of_differences(bench, model, commo
     """Example 2.4 has rate 1/4, and its central form 1/3. Section 4: common inputs raise both.
 
     They reach 1/2 if the response is continuous in the parameter, and fall short if it jumps.
+    A bias that falls as n^-1/4 takes many runs to be seen falling: 1 s misses it about once in 40.
     """
     techniques = [FORWARD, CENTRAL, FORWARD_COMMON, CENTRAL_COMMON]
-    results = bench.compare(model, techniques)
+    results = bench.compare(model, techniques, budget=4)
     for technique, rate in zip(techniques, (1 / 4, 1 / 3, *common_rates), strict=True):
         assert results[model, technique].verdict == "consistent"
         results[model, technique].assert_rate(rate)

@@ -10,9 +10,12 @@ def exp_four_processors(bench):
 
     Kioussis and Miller found 1.67 to 2.55. Their model is not ours, so only the sign carries over:
     the gain depends on how rare failure is, and the table shows it passing through their range.
+
+    The runs are large enough to meet, routinely, the one rare jump that splitting cannot help with:
+    two faults at once. At n = 1024 only one run in 25 does, and that looks like a heavy tail.
     """
     models = [f"four-processor[rate={rate}]" for rate in (0.005, 0.01, 0.02, 0.05)]
-    results = bench.compare(models, "splitting", budget=1.0, show=False)
+    results = bench.compare(models, "splitting", n=2**14, runs=200, show=False)
     cells = [results[model, "splitting"] for model in models]
     bench.table(
         ["model", "probability", "efficiency", "low", "high"],
