@@ -27,14 +27,18 @@ def installed(name):
 
 @pytest.mark.parametrize("name", list(LIBRARIES)[:4])
 def exp_every_technique_agrees_with_a_plain_loop(bench, name):
-    """The loop uses nothing of vrbench's. Four standard errors allow for some 50 comparisons."""
+    """The loop uses nothing of vrbench's. Four standard errors allow for some 50 comparisons.
+
+    A fitted coefficient leaves a bias of order 1/n, which its cell may report and need not hide.
+    """
     function, kpi = installed(name)
     runs = 24 if name in ("treatment_centre", "salabim_bank") else 200
     seeds = random.Random(bench.seed).sample(range(2**31), 64 * runs)
     loop = np.array([kpis_of(function(seed))[kpi] if kpi else function(seed) for seed in seeds])
     mean, stderr = loop.mean(), loop.std() / np.sqrt(len(loop))
     cells = bench.compare([function], kpi=kpi, n=16, runs=runs).cells
-    gaps = [(cell.estimate - mean) / np.hypot(cell.stderr, stderr) for cell in cells]
+    centred = [cell for cell in cells if not (cell.verdict == "consistent" and cell.detail.bias)]
+    gaps = [(cell.estimate - mean) / np.hypot(cell.stderr, stderr) for cell in centred]
     bench.table(
         ("plain loop", "stderr", "techniques", "largest gap, in errors"),
         [(mean, stderr, len(cells), max(map(abs, gaps)))],

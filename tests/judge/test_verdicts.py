@@ -142,6 +142,19 @@ def test_runs_that_miss_a_peak_are_wrong_by_all_of_it(name, seed):
     assert unknown["mapped"].efficiency == pytest.approx(known["mapped"].efficiency, rel=0.05)
 
 
+def test_a_sound_cell_is_not_charged_with_the_bias_of_its_reference():
+    """The fitted one is the next most precise, and 4 of its errors off at this size."""
+    estimators = {
+        "sharp": Estimator(at_rate(0.5, 0.05), stderr=lambda n: 0.05 / n**0.5),
+        "fitted": Estimator(at_rate(0.5, 0.5), lambda n: -0.56 / n, "consistent"),
+    }
+    cells = [compare(estimators, s, ladder={16: 200}, known=False)["sharp"] for s in range(20)]
+    trusted = [cell for cell in cells if cell.trusted]
+    assert any("did not recur" in cell.note for cell in trusted)
+    for cell in trusted:
+        assert cell.rmse == pytest.approx(0.05 / 4, rel=0.25) and cell.coverage > 0.85
+
+
 def test_a_trusted_cell_without_a_rank_says_why():
     far = iter([1.0, -1.0])
 

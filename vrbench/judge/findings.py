@@ -4,7 +4,7 @@ A cell is biased only if it fails among all the cells of a run, and again on fre
 trusted only if it passed a test that could have failed it. Anything else is inconclusive.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from vrbench.judge.bias import BiasTests, Rejection
 from vrbench.judge.evidence import TOO_SKEWED, Evidence
@@ -25,13 +25,14 @@ class Finding:
     note: str = ""
     detectable: float | None = None
     lacks_hits: bool = False
+    is_cleared: bool = False  # the tests found against a bias, at the sizes that were run
 
 
 def decide(
     name: str, first: BiasTests, fresh: BiasTests | None, alpha: float, is_probability: bool
 ) -> Finding:
     """`fresh` are the tests on fresh seeds, once those have been run."""
-    rejection, note = first.rejections.get(name), ""
+    rejection, note, did_not_recur = first.rejections.get(name), "", False
     if rejection and first.bias_vanishes(name):
         note = _shrinks(rejection.gap, first.cells[name].sample.top.n)
     elif rejection:
@@ -39,8 +40,9 @@ def decide(
             return Finding("inconclusive", "it looks biased, but has not yet run on fresh seeds")
         if _recurs(rejection, fresh.rejections.get(name)) or fresh.bias_vanishes(name):
             return _after_confirming(name, first, fresh, alpha)
-        note = "an apparent bias did not recur on fresh seeds"
-    return _after_passing(name, first, alpha, is_probability, note)
+        note, did_not_recur = "an apparent bias did not recur on fresh seeds", True
+    finding = _after_passing(name, first, alpha, is_probability, note)
+    return replace(finding, is_cleared=did_not_recur or finding.verdict == "unbiased")
 
 
 def _recurs(first: Rejection, again: Rejection | None) -> bool:

@@ -55,7 +55,8 @@ class _Judgement:
         return list(self.tests.cells) if names and self.truth is None else names
 
     def table(self) -> Table:
-        findings, measured = self._findings(), self._performances()
+        findings = self._findings()
+        measured = self._performances(findings)
         trusted = {k: v for k, v in measured.items() if findings[k].verdict in TRUSTED}
         from_theory = self._crude_from_theory(measured, trusted)
         if from_theory:
@@ -117,10 +118,11 @@ class _Judgement:
             for name in self.tests.cells
         }
 
-    def _performances(self) -> dict[str, Performance]:
+    def _performances(self, findings: dict[str, Finding]) -> dict[str, Performance]:
         is_known, norm = self.truth is not None, self.settings.norm
+        references = self.tests.references
         return {
-            name: assess(evidence, self.tests.references[name], is_known, norm)
+            name: assess(evidence, references[name], is_known, norm, findings[name].is_cleared)
             for name, evidence in self.tests.cells.items()
         }
 
