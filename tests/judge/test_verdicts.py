@@ -1,8 +1,10 @@
+import itertools
 import json
 import math
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import vrbench as vb
 from synthetic import Estimator, at_rate, compare, hits, normal, pareto, shifted
@@ -153,6 +155,19 @@ def test_a_sound_cell_is_not_charged_with_the_bias_of_its_reference():
     assert any("did not recur" in cell.note for cell in trusted)
     for cell in trusted:
         assert cell.rmse == pytest.approx(0.05 / 4, rel=0.25) and cell.coverage > 0.85
+
+
+def test_a_noisy_reference_blames_no_skewed_cell_that_the_exact_value_would_clear():
+    """The same 32 runs, low and short of their long tail, in both phases."""
+    quantiles = (np.arange(32) + 0.5) / 32
+    short_of_tail = itertools.cycle(np.split(0.15 * -np.log(1 - quantiles) - 0.34, 8))
+    even = itertools.cycle(np.split(0.1 * stats.norm.ppf(quantiles), 8))
+    estimators = {
+        "crude": Estimator(lambda rng, n, runs: next(even)),
+        "skewed": Estimator(lambda rng, n, runs: next(short_of_tail)),
+    }
+    for known in (True, False):
+        assert compare(estimators, 0, ladder={16: 32}, known=known)["skewed"].verdict != "biased"
 
 
 def test_a_trusted_cell_without_a_rank_says_why():

@@ -56,7 +56,7 @@ class BiasTests:
         evidence, reference = self.cells[name], self.references[name]
         if reference is None:
             return None
-        smallest = (evidence.mean - reference).detectable(alpha / 2)
+        smallest = max(m.detectable(alpha / 2) for m in (evidence.mean - reference, evidence.mean))
         if not evidence.claims_unbiased and not evidence.is_constant:
             smallest = max(smallest, vanishing.detectable(evidence, reference))
         if evidence.is_constant and evidence.sample.used_rng:
@@ -106,7 +106,7 @@ def _test_mean(evidence: Evidence, reference: Mean | None, alpha: float) -> Reje
     if reference is None:
         return None
     gap = evidence.mean - reference
-    if not evidence.sign(gap, alpha / 2):
+    if not evidence.differs_from(reference, alpha / 2):
         return None
     if evidence.is_constant and evidence.sample.used_rng:
         has_hits = evidence.mean.value != 0  # none at all prove nothing

@@ -38,7 +38,7 @@ def consult(cells: Mapping[str, Evidence], alpha: float) -> Consensus:
     rivals: dict[str, set[str]] = {name: set() for name in able}
     for a, b in itertools.combinations(able, 2):
         pair_alpha = alpha / (len(able) - 1)  # each cell is in that many pairs
-        if able[a].sign(able[a].mean - able[b].mean, pair_alpha):
+        if all(able[x].differs_from(able[y].mean, pair_alpha) for x, y in ((a, b), (b, a))):
             rivals[a].add(b)
             rivals[b].add(a)
     blamed, disputed = settle(rivals, {name: each.mean for name, each in able.items()})

@@ -114,6 +114,10 @@ class Evidence:
         tail_would_close_gap = side * self.mean.skew < 0
         return 0 if has_long_tail and tail_would_close_gap else side
 
+    def differs_from(self, other: Mean, alpha: float) -> bool:
+        """The other's noise dilutes the gap's skew, so it must also fail against an exact value."""
+        return all(self.sign(self.mean - each, alpha) for each in (other, Mean(other.value)))
+
     @property
     def _runs(self) -> int:
         return sum(rung.runs for rung in self.sample.ladder)
