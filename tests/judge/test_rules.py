@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 from vrbench.judge import bias, findings, ranks, vanishing
-from vrbench.judge.consensus import Consensus, consult, settle
+from vrbench.judge.consensus import consult, reference_among, settle
 from vrbench.judge.evidence import Evidence, scale_of
 from vrbench.judge.means import Mean, combine
 from vrbench.judge.performance import (
@@ -194,8 +194,8 @@ def test_crude_outweighs_a_majority_and_related_stacks_vote_once():
 
 def test_a_cell_is_held_to_the_second_most_precise_other():
     errors = {"crude": 5, "a": 1, "b": 2, "c": 3}
-    peers = Consensus({name: Mean(0, each) for name, each in errors.items()}, {}, {})
-    assert [peers.reference(name).stderr for name in errors] == [2, 3, 3, 2]
+    peers = {name: Mean(0, each) for name, each in errors.items()}
+    assert [reference_among(peers, name).stderr for name in errors] == [2, 3, 3, 2]
 
 
 def test_a_heavy_tail_voids_only_a_gap_on_its_short_side():

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from vrbench.judge import vanishing
-from vrbench.judge.consensus import Consensus, consult
+from vrbench.judge.consensus import Consensus, consult, reference_among
 from vrbench.judge.evidence import Evidence
 from vrbench.judge.means import Mean
 from vrbench.records import BASELINE
@@ -38,6 +38,7 @@ class BiasTests:
     cells: Mapping[str, Evidence]
     references: dict[str, Mean | None]
     rejections: dict[str, Rejection]
+    witnesses: dict[str, Mean]  # with no known value, the cells that served as references
 
     @property
     def suspects(self) -> list[str]:
@@ -81,14 +82,14 @@ def run_tests(cells: Mapping[str, Evidence], truth: Mean | None, alpha: float) -
         rejection = rejection or _test_smallest_runs(evidence, truth, alpha)
         if rejection:
             rejections[name] = rejection
-    return BiasTests(cells, references, rejections)
+    return BiasTests(cells, references, rejections, consensus.witnesses if consensus else {})
 
 
 def _test_against_others(
     name: str, cells: Mapping[str, Evidence], consensus: Consensus, alpha: float
 ) -> tuple[Mean | None, Rejection | None]:
     """The cell's reference, and its rejection if there is one."""
-    evidence, reference = cells[name], consensus.reference(name)
+    evidence, reference = cells[name], reference_among(consensus.witnesses, name)
     if name in consensus.blamed:
         rival = cells[consensus.blamed[name]].mean
         return reference or rival, Rejection((evidence.mean - rival).value)

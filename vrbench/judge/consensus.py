@@ -20,17 +20,18 @@ class Consensus:
     blamed: dict[str, str]  # each with a cell that it contradicts
     disputed: dict[str, str]  # likewise, but nothing says which of the two is wrong
 
-    def reference(self, name: str) -> Mean | None:
-        """What a cell is held to: crude, or the second most precise other cell if that is sharper.
 
-        One precise cell is not enough, for it might be the wrong one.
-        """
-        others = [mean for other, mean in self.witnesses.items() if other != name]
-        others.sort(key=lambda mean: mean.stderr)
-        choices = [others[1]] if len(others) > 1 else others
-        if name != BASELINE and BASELINE in self.witnesses:
-            choices.append(self.witnesses[BASELINE])
-        return min(choices, key=lambda mean: mean.stderr, default=None)
+def reference_among(witnesses: Mapping[str, Mean], name: str) -> Mean | None:
+    """What a cell is held to: crude, or the second most precise other cell if that is sharper.
+
+    One precise cell is not enough, for it might be the wrong one.
+    """
+    others = [mean for other, mean in witnesses.items() if other != name]
+    others.sort(key=lambda mean: mean.stderr)
+    choices = [others[1]] if len(others) > 1 else others
+    if name != BASELINE and BASELINE in witnesses:
+        choices.append(witnesses[BASELINE])
+    return min(choices, key=lambda mean: mean.stderr, default=None)
 
 
 def consult(cells: Mapping[str, Evidence], alpha: float) -> Consensus:

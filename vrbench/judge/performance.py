@@ -56,19 +56,10 @@ class Coverage(NamedTuple):
     is_poor: bool = False
 
 
-def assess(
-    evidence: Evidence,
-    reference: Mean | None,
-    is_known: bool,
-    norm: float,
-    is_cleared: bool = False,
-) -> Performance:
-    """`reference` is the known value if `is_known`, and otherwise other cells' estimate.
-
-    A cell that `is_cleared` of bias is not charged with a gap, which is chance or the reference's.
-    """
+def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: float) -> Performance:
+    """`reference` is the known value if `is_known`, and otherwise other cells' estimate."""
     sample, top = evidence.sample, evidence.sample.top.n
-    centre, bias = _centre_and_bias(evidence, reference, is_known, is_cleared)
+    centre, bias = _centre_and_bias(evidence, reference, is_known)
     noise = evidence.scale.noise(evidence.mean.value)
     is_plain = sample.cell.technique == BASELINE
     # Crude averages independent runs, so its smaller sizes tell the error at its largest.
@@ -95,12 +86,12 @@ def assess(
 
 
 def _centre_and_bias(
-    evidence: Evidence, reference: Mean | None, is_known: bool, is_cleared: bool
+    evidence: Evidence, reference: Mean | None, is_known: bool
 ) -> tuple[float, float]:
     mean = evidence.mean
     if reference is None:
         return mean.value, 0.0
-    if not is_cleared and evidence.sign(mean - reference, _ALPHA_BIAS):
+    if evidence.sign(mean - reference, _ALPHA_BIAS):
         return reference.value, mean.value - reference.value
     is_rounding = abs(mean.value - reference.value) <= evidence.scale.slack(reference.value)
     if is_rounding or not (is_known or evidence.why_untestable):

@@ -11,6 +11,7 @@ from functools import cached_property
 
 from vrbench.judge import bias, ranks
 from vrbench.judge.cells import TRUSTED, Table
+from vrbench.judge.consensus import reference_among
 from vrbench.judge.evidence import Evidence, scale_of
 from vrbench.judge.findings import Finding, decide
 from vrbench.judge.means import Mean
@@ -120,11 +121,24 @@ class _Judgement:
 
     def _performances(self, findings: dict[str, Finding]) -> dict[str, Performance]:
         is_known, norm = self.truth is not None, self.settings.norm
-        references = self.tests.references
         return {
-            name: assess(evidence, references[name], is_known, norm, findings[name].is_cleared)
+            name: assess(evidence, self._reference(name, findings[name]), is_known, norm)
             for name, evidence in self.tests.cells.items()
         }
+
+    def _reference(self, name: str, finding: Finding) -> Mean | None:
+        """What a cell's error is measured from.
+
+        A cell that was cleared must not be charged with the bias of a merely consistent one.
+        """
+        if self.truth or not finding.is_cleared:
+            return self.tests.references[name]
+        sound = {
+            other: mean
+            for other, mean in self.tests.witnesses.items()
+            if other == BASELINE or self.tests.cells[other].claims_unbiased
+        }
+        return reference_among(sound, name)
 
     def _budget(self, trusted: dict[str, Performance]) -> float:
         """The run's own if that is a time; otherwise the most that any cell spent."""
