@@ -57,7 +57,8 @@ class BiasTests:
         evidence, reference = self.cells[name], self.references[name]
         if reference is None:
             return None
-        smallest = max(m.detectable(alpha / 2) for m in (evidence.mean - reference, evidence.mean))
+        tested = evidence.mean - reference, evidence.mean, reference  # see `differs_from`
+        smallest = max(each.detectable(alpha / 2) for each in tested)
         if not evidence.claims_unbiased and not evidence.is_constant:
             smallest = max(smallest, vanishing.detectable(evidence, reference))
         if evidence.is_constant and evidence.sample.used_rng:
