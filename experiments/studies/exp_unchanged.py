@@ -29,7 +29,7 @@ def installed(name):
 def exp_every_technique_agrees_with_a_plain_loop(bench, name):
     """The loop uses nothing of vrbench's. Four standard errors allow for some 50 comparisons.
 
-    A fitted coefficient leaves a bias of order 1/n, which its cell may report and need not hide.
+    A fitted coefficient leaves a bias of order 1/n, which is taken off if its cell reports it.
     """
     function, kpi = installed(name)
     runs = 24 if name in ("treatment_centre", "salabim_bank") else 200
@@ -37,8 +37,10 @@ def exp_every_technique_agrees_with_a_plain_loop(bench, name):
     loop = np.array([kpis_of(function(seed))[kpi] if kpi else function(seed) for seed in seeds])
     mean, stderr = loop.mean(), loop.std() / np.sqrt(len(loop))
     cells = bench.compare([function], kpi=kpi, n=16, runs=runs).cells
-    centred = [cell for cell in cells if not (cell.verdict == "consistent" and cell.detail.bias)]
-    gaps = [(cell.estimate - mean) / np.hypot(cell.stderr, stderr) for cell in centred]
+    gaps = [
+        (cell.estimate - _admitted_bias(cell) - mean) / np.hypot(cell.stderr, stderr)
+        for cell in cells
+    ]
     bench.table(
         ("plain loop", "stderr", "techniques", "largest gap, in errors"),
         [(mean, stderr, len(cells), max(map(abs, gaps)))],
@@ -90,6 +92,10 @@ def exp_what_capture_adds(bench, name, parameters, n):
     row = name, 1e3 * np.median(seconds[:, 0]) / n, captured, with_controls
     bench.table(("model", "crude, ms", "captured, % more", "with controls, % more"), [row])
     assert captured < 25 or LIBRARIES[name] not in ("simpy", "treat_sim")
+
+
+def _admitted_bias(cell):
+    return cell.detail.bias if cell.verdict == "consistent" else 0.0
 
 
 def _seconds(call):

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 
 from vrbench.judge import bias, findings, ranks, vanishing
@@ -263,6 +265,33 @@ def test_coverage_counts_the_runs_own_t_intervals(held, is_flagged):
 def test_a_rate_outruns_by_a_margin_and_three_standard_errors(rate, outruns):
     cells = {"fast": performance(100, rate=rate), "near": performance(1, rate=(0.5, 0.001))}
     assert ranks.asymptotic(cells) == {"fast": 2 - outruns, "near": 1 + outruns}
+
+
+@pytest.mark.parametrize(
+    ("error", "rate", "order"),
+    [
+        (10, (0.55, 0.3), ["fast", "sharp", "vague"]),
+        (10, None, ["fast", "sharp", "vague"]),
+        (10, (0.57, 0.3), ["vague", "fast", "sharp"]),
+        (0.5, (0.55, 0.3), ["vague", "fast", "sharp"]),
+    ],
+)
+def test_a_vague_rate_alone_lifts_no_cell_over_a_better_one(error, rate, order):
+    cells = {
+        "fast": performance(100, rate=(1.0, 0.01)),
+        "sharp": performance(1, rate=(0.5, 0.01)),
+        "vague": performance(error, rate=rate),
+    }
+    assert ranks.asymptotic(cells) == {name: place for place, name in enumerate(order, 1)}
+
+
+RATES = st.none() | st.tuples(st.floats(0, 2), st.floats(0.01, 1))
+
+
+@given(st.lists(st.tuples(st.floats(0.01, 100), RATES), max_size=8))
+def test_every_cell_gets_a_rank(errors_and_rates):
+    cells = {str(i): performance(e, rate=r) for i, (e, r) in enumerate(errors_and_rates)}
+    assert ranks.asymptotic(cells).keys() == cells.keys()
 
 
 @pytest.mark.parametrize(("rate", "winner"), [(0.5, "dear"), (1.0, "cheap")])

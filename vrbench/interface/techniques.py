@@ -35,9 +35,10 @@ SMALLEST_N = 16
 _VALUES_IN_MEMORY = 2**20  # the default cap on n x dim for a procedure, which may not use blocks
 
 Claim = Literal["unbiased", "consistent"]
+Kind = Literal["rewrite", "design", "statistic", "procedure"]
 Function = Callable[..., Any]
 
-_ARGUMENTS = {
+_ARGUMENTS: dict[Kind, tuple[str, ...]] = {
     "rewrite": ("model", "n", "rng"),
     "design": ("n", "dim", "rng"),
     "statistic": ("model", "n", "rng", "design"),
@@ -65,7 +66,7 @@ class Options(TypedDict, total=False):
 class Stage:
     """One decorated function, with its parameters."""
 
-    kind: str
+    kind: Kind
     function: Function
     name: str
     defaults: Mapping[str, object]
@@ -213,7 +214,7 @@ def _as_estimate(result: object) -> Estimate:
     raise TypeError(f"a technique returns a vb.Estimate or a float, not {found}")
 
 
-def _declare(kind: str, function: Function | None, options: Mapping[str, Any]) -> Any:
+def _declare(kind: Kind, function: Function | None, options: Mapping[str, Any]) -> Any:
     if function is None:
         return partial(_declare, kind, options=options)
     if not callable(function) or inspect.isclass(function):

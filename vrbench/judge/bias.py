@@ -38,7 +38,7 @@ class BiasTests:
     cells: Mapping[str, Evidence]
     references: dict[str, Mean | None]
     rejections: dict[str, Rejection]
-    witnesses: dict[str, Mean]  # with no known value, the cells that served as references
+    sound_references: dict[str, Mean | None]  # from no cell that admits to a bias
 
     @property
     def suspects(self) -> list[str]:
@@ -83,7 +83,11 @@ def run_tests(cells: Mapping[str, Evidence], truth: Mean | None, alpha: float) -
         rejection = rejection or _test_smallest_runs(evidence, truth, alpha)
         if rejection:
             rejections[name] = rejection
-    return BiasTests(cells, references, rejections, consensus.witnesses if consensus else {})
+    sound = {
+        name: reference_among(consensus.sound_witnesses, name) if consensus else truth
+        for name in cells
+    }
+    return BiasTests(cells, references, rejections, sound)
 
 
 def _test_against_others(

@@ -59,7 +59,8 @@ class Coverage(NamedTuple):
 def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: float) -> Performance:
     """`reference` is the known value if `is_known`, and otherwise other cells' estimate."""
     sample, top = evidence.sample, evidence.sample.top.n
-    centre, bias = _centre_and_bias(evidence, reference, is_known)
+    is_astray = _is_astray(evidence, reference)
+    centre, bias = _centre_and_bias(evidence, reference, is_known, is_astray)
     noise = evidence.scale.noise(evidence.mean.value)
     is_plain = sample.cell.technique == BASELINE
     # Crude averages independent runs, so its smaller sizes tell the error at its largest.
@@ -81,12 +82,12 @@ def assess(evidence: Evidence, reference: Mean | None, is_known: bool, norm: flo
         curve=rms if norm == 2 else curve(centre, norm),
         rate=rate(slope, cost_power or Mean(1.0)) if slope else None,
         cost_grows=cost_power is not None,
-        is_astray=_is_astray(evidence, reference),
+        is_astray=is_astray,
     )
 
 
 def _centre_and_bias(
-    evidence: Evidence, reference: Mean | None, is_known: bool
+    evidence: Evidence, reference: Mean | None, is_known: bool, is_astray: bool
 ) -> tuple[float, float]:
     mean = evidence.mean
     if reference is None:
@@ -96,7 +97,7 @@ def _centre_and_bias(
     is_rounding = abs(mean.value - reference.value) <= evidence.scale.slack(reference.value)
     if is_rounding or not (is_known or evidence.why_untestable):
         return mean.value, 0.0
-    if _is_astray(evidence, reference):  # runs that all miss a peak are close only to one another
+    if is_astray:  # runs that all miss a peak are close only to one another
         return reference.value, 0.0
     # A reference less precise than the cell must not add to its error, so the two are pooled.
     total = math.hypot(mean.stderr, reference.stderr) or 1.0

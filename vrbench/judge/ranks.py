@@ -27,11 +27,7 @@ def asymptotic(cells: Cells) -> dict[str, int]:
     """Glynn's criterion: the higher rate, and then the smaller L_p error at equal CPU time."""
 
     def leaders(left: Cells) -> list[str]:
-        fastest = {
-            name: cell
-            for name, cell in left.items()
-            if not any(_outruns(other, cell) for other in left.values())
-        }
+        fastest = _fastest(left)
         rate = _shared_rate([each.rate for each in fastest.values() if each.rate])
         return _least_errors(fastest, lambda a, b: _at_equal_time(a, b, rate))
 
@@ -91,6 +87,31 @@ def _least_errors(cells: Cells, gap: Gap) -> list[str]:
             steps = [gap(worse, better).value for better, worse in pairwise(order[: place + 1])]
             return names[: 1 + steps.index(max(steps))]
     return names
+
+
+def _fastest(cells: Cells) -> Cells:
+    """Those that no other outruns.
+
+    A rate can be too vague to be outrun, which must not lift its cell over a better one. So an
+    outrun cell takes with it those that trail it. The highest rate never does, and always stays.
+    """
+    outrun = {
+        name: cell
+        for name, cell in cells.items()
+        if any(_outruns(other, cell) for other in cells.values())
+    }
+    return {
+        name: cell
+        for name, cell in cells.items()
+        if name not in outrun and not any(_trails(cell, other) for other in outrun.values())
+    }
+
+
+def _trails(a: Performance, b: Performance) -> bool:
+    """Whether the first has the larger error, and shows no higher rate to make up for it."""
+    if a.rate and b.rate and a.rate.value - b.rate.value > RATE_MARGIN:
+        return False
+    return _at_equal_time(a, b, CANONICAL_RATE).value > 0
 
 
 def _outruns(a: Performance, b: Performance) -> bool:

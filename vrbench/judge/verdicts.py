@@ -11,7 +11,6 @@ from functools import cached_property
 
 from vrbench.judge import bias, ranks
 from vrbench.judge.cells import TRUSTED, Table
-from vrbench.judge.consensus import reference_among
 from vrbench.judge.evidence import Evidence, scale_of
 from vrbench.judge.findings import Finding, decide
 from vrbench.judge.means import Mean
@@ -131,14 +130,8 @@ class _Judgement:
 
         A cell that was cleared must not be charged with the bias of a merely consistent one.
         """
-        if self.truth or not finding.is_cleared:
-            return self.tests.references[name]
-        sound = {
-            other: mean
-            for other, mean in self.tests.witnesses.items()
-            if other == BASELINE or self.tests.cells[other].claims_unbiased
-        }
-        return reference_among(sound, name)
+        tests = self.tests
+        return tests.sound_references[name] if finding.is_cleared else tests.references[name]
 
     def _budget(self, trusted: dict[str, Performance]) -> float:
         """The run's own if that is a time; otherwise the most that any cell spent."""

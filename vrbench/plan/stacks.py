@@ -7,7 +7,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from vrbench.interface.techniques import Stage, Technique
+from vrbench.interface.techniques import Kind, Stage, Technique
 from vrbench.records import BASELINE
 
 Stages = tuple[Stage, ...]
@@ -29,7 +29,7 @@ class Parts:
             tuple(s for s in singles if s.kind in ("design", "statistic") or not s.obstacle(model))
         )
 
-    def __getitem__(self, kind: str) -> Stages:
+    def __getitem__(self, kind: Kind) -> Stages:
         return _of_kind(kind, self.stages)
 
 
@@ -53,7 +53,8 @@ def neighbours(stack: Technique, parts: Parts, model: object) -> list[Technique]
 
 
 def _moves(stages: Stages, parts: Parts) -> Iterator[Stages]:
-    rewrites, design, statistic = (_of_kind(k, stages) for k in ("rewrite", "design", "statistic"))
+    rewrites = _of_kind("rewrite", stages)
+    design, statistic = _of_kind("design", stages), _of_kind("statistic", stages)
     ending = stages[len(rewrites) :]
     unused = [each for each in parts["rewrite"] if each not in rewrites]
     unused = unused if len(rewrites) < _MOST_REWRITES else []
@@ -73,7 +74,7 @@ def _moves(stages: Stages, parts: Parts) -> Iterator[Stages]:
     yield from ((*rewrites, each) for each in parts["procedure"])
 
 
-def _of_kind(kind: str, stages: Iterable[Stage]) -> Stages:
+def _of_kind(kind: Kind, stages: Iterable[Stage]) -> Stages:
     return tuple(stage for stage in stages if stage.kind == kind)
 
 
