@@ -87,11 +87,13 @@ def exp_what_capture_adds(bench, name, parameters, n):
         lambda: model.simulate(streams()),
         lambda: controlled(streams()),
     )
-    seconds = np.array([[_seconds(call) for call in calls] for _ in range(60)])
+    has_limit = LIBRARIES[name] in ("simpy", "treat_sim")
+    rounds = 300 if has_limit else 60  # the median of 60 can be several points off
+    seconds = np.array([[_seconds(call) for call in calls] for _ in range(rounds)])
     captured, with_controls = 100 * (np.median(seconds[:, 1:] / seconds[:, :1], axis=0) - 1)
     row = name, 1e3 * np.median(seconds[:, 0]) / n, captured, with_controls
     bench.table(("model", "crude, ms", "captured, % more", "with controls, % more"), [row])
-    assert captured < 25 or LIBRARIES[name] not in ("simpy", "treat_sim")
+    assert captured < 25 or not has_limit
 
 
 def _admitted_bias(cell):

@@ -1,5 +1,6 @@
 """Every usual source of randomness is reached, by inversion, and is itself again afterwards."""
 
+import gc
 import random
 import sys
 import threading
@@ -14,6 +15,8 @@ from scipy import stats
 
 import vrbench as vb
 from statistical import assert_mean
+from vrbench.capture.replication import Replication
+from vrbench.capture.supply import Cursor
 
 U = [0.03, 0.4, 0.97]
 FROZEN, LASTING, LASTING_PYTHON = stats.expon(), default_rng(), random.Random()
@@ -183,3 +186,21 @@ def test_a_generator_class_with_its_own_numbers_is_left_alone():
 
     model = vb.simulation(name="m")(lambda seed: Counting(seed).expovariate(1) + 0 * uniform())
     assert on(model, 0.9) == pytest.approx(np.log(2))
+
+
+@pytest.mark.parametrize("source", [lambda: expovariate(1), lambda rng: rng.normal()])
+def test_a_replication_is_freed_as_it_ends(source):
+    """Left to the garbage collector, their draws pile up and slow the replications that follow."""
+
+    def alive():
+        return sum(type(each) in (Replication, Cursor) for each in gc.get_objects())
+
+    model = vb.simulation(name="m")(source)
+    on(model, 0.5)
+    gc.disable()
+    try:
+        before = alive()
+        on(model, 0.5, 20)
+        assert alive() == before
+    finally:
+        gc.enable()

@@ -62,17 +62,23 @@ def _uniform(self: Random) -> float:
 
 
 def _expovariate(self: Random, lambd: Any = 1.0) -> Any:
-    """The commonest draw of all is spelt out, for speed."""
-    replication = current.replication
-    tap = replication and (replication.taps.get(id(self)) or _tap(self))
+    """The commonest draw of all has a shortcut, once this generator has drawn at this rate."""
+    if type(lambd) in SCALARS:
+        try:  # quicker than asking whether there is a replication, a tap, the rate and a value
+            u = next(current.replication.taps[id(self)].by_rate[lambd])  # type: ignore[union-attr]
+        except (AttributeError, KeyError, StopIteration):
+            pass
+        else:
+            return -log(1.0 - u) / lambd
+    return _expovariate_afresh(self, lambd)
+
+
+def _expovariate_afresh(self: Random, lambd: Any) -> Any:
+    tap, original = _tap(self), _ORIGINALS["expovariate"]
     if not (tap and type(lambd) in SCALARS and lambd > 0):
-        return _ORIGINALS["expovariate"](self, lambd)
-    for u in tap.by_rate.get(lambd, ()):
-        return -log(1.0 - u) / lambd
+        return original(self, lambd)
     u = tap.take(_EXPONENTIAL, (lambd,))
-    if u is None:
-        return tap.natively(_ORIGINALS["expovariate"], self, lambd)
-    return -log(1 - u) / lambd
+    return tap.natively(original, self, lambd) if u is None else -log(1.0 - u) / lambd
 
 
 def _by_inversion(name: str) -> Callable[..., Any]:

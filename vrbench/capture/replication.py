@@ -177,6 +177,7 @@ class Replication:
 
     def __exit__(self, *_: object) -> None:
         current.replication = self._outer
+        self.taps.clear()  # they refer back to it, and all its draws would wait to be collected
 
     def entropy(self, bits: int) -> int:
         """In place of the operating system's, so that equal rows give equal replications."""

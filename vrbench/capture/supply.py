@@ -36,31 +36,44 @@ class Cursor:
     them singly, and runs no Python code until a list of those that are pending runs out.
     """
 
-    __slots__ = ("_fetched", "_origin", "_pending", "_read", "_unread", "_window", "values")
+    __slots__ = ("_buffer", "values")
+
+    def __init__(self, window: Array, read: Callable[[int, int], Array]) -> None:
+        self._buffer = _Buffer(window, read)
+        self.values = itertools.chain.from_iterable(iter(self._buffer.refill, None))
+
+    @property
+    def used(self) -> int:
+        return self._buffer.used
+
+    def shaped(self, shape: tuple[int, ...]) -> Any:
+        """The next values as an array; a float if it would have no axes."""
+        return self._buffer.take(math.prod(shape)).reshape(shape) if shape else next(self.values)
+
+
+class _Buffer:
+    """Kept apart from the iterator that calls it, or only the garbage collector could free them."""
+
+    __slots__ = ("_fetched", "_origin", "_pending", "_read", "_unread", "_window")
 
     def __init__(self, window: Array, read: Callable[[int, int], Array]) -> None:
         self._window, self._read = window, read
         self._origin = self._fetched = 0  # the places of the window's start and of `_pending`'s end
         self._pending: list[float] = []
         self._unread: Iterator[float] = iter(self._pending)
-        self.values = itertools.chain.from_iterable(iter(self._refill, None))
 
     @property
     def used(self) -> int:
         return self._fetched - length_hint(self._unread)
 
-    def shaped(self, shape: tuple[int, ...]) -> Any:
-        """The next values as an array; a float if it would have no axes."""
-        return self._take(math.prod(shape)).reshape(shape) if shape else next(self.values)
-
-    def _refill(self) -> Iterator[float]:
+    def refill(self) -> Iterator[float]:
         ahead = self._origin + len(self._window) - self._fetched
-        self._pending = self._take(min(ahead or 1, _MOST_PENDING)).tolist()
+        self._pending = self.take(min(ahead or 1, _MOST_PENDING)).tolist()
         unread: Iterator[float] = iter(self._pending)
         self._unread = unread
         return unread
 
-    def _take(self, count: int) -> Array:
+    def take(self, count: int) -> Array:
         start = self.used
         self._pending.clear()
         self._fetched = start + count
