@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from vrbench.judge import vanishing
-from vrbench.judge.consensus import Consensus, consult, reference_among
+from vrbench.judge.consensus import Consensus, claims_no_bias, consult, reference_among
 from vrbench.judge.evidence import Evidence
 from vrbench.judge.means import Mean
 from vrbench.records import BASELINE
@@ -38,12 +38,20 @@ class BiasTests:
     cells: Mapping[str, Evidence]
     references: dict[str, Mean | None]
     rejections: dict[str, Rejection]
-    sound_references: dict[str, Mean | None]  # from no cell that admits to a bias
+    consensus: Consensus | None  # if there is no known value
 
     @property
     def suspects(self) -> list[str]:
         """The cells whose verdict must wait for fresh seeds."""
         return [name for name in self.rejections if not self.bias_vanishes(name)]
+
+    def sound_reference(self, name: str) -> Mean | None:
+        """The cell's reference, if witnesses that admit to a bias are left out."""
+        if self.consensus is None:
+            return self.references[name]
+        witnesses = self.consensus.witnesses.items()
+        sound = {each: mean for each, mean in witnesses if claims_no_bias(each, self.cells[each])}
+        return reference_among(sound, name)
 
     def bias_vanishes(self, name: str) -> bool | None:
         """True if it claims only a vanishing bias and has one; None if the sizes cannot tell."""
@@ -83,11 +91,7 @@ def run_tests(cells: Mapping[str, Evidence], truth: Mean | None, alpha: float) -
         rejection = rejection or _test_smallest_runs(evidence, truth, alpha)
         if rejection:
             rejections[name] = rejection
-    sound = {
-        name: reference_among(consensus.sound_witnesses, name) if consensus else truth
-        for name in cells
-    }
-    return BiasTests(cells, references, rejections, sound)
+    return BiasTests(cells, references, rejections, consensus)
 
 
 def _test_against_others(

@@ -17,7 +17,6 @@ class Consensus:
     """Crude is right by construction. Among the others, a majority of unrelated cells is."""
 
     witnesses: dict[str, Mean]  # the cells that may testify, and were not contradicted
-    sound_witnesses: dict[str, Mean]  # those of them that admit to no bias, even in small runs
     blamed: dict[str, str]  # each with a cell that it contradicts
     disputed: dict[str, str]  # likewise, but nothing says which of the two is wrong
 
@@ -45,8 +44,12 @@ def consult(cells: Mapping[str, Evidence], alpha: float) -> Consensus:
             rivals[b].add(a)
     blamed, disputed = settle(rivals, {name: each.mean for name, each in able.items()})
     witnesses = {name: each.mean for name, each in able.items() if name not in blamed | disputed}
-    sound = {name: mean for name, mean in witnesses.items() if _admits_no_bias(name, cells[name])}
-    return Consensus(witnesses, sound, blamed, disputed)
+    return Consensus(witnesses, blamed, disputed)
+
+
+def claims_no_bias(name: str, evidence: Evidence) -> bool:
+    """Even in small runs."""
+    return evidence.claims_unbiased or name == BASELINE
 
 
 def settle(
@@ -65,14 +68,10 @@ def settle(
 def _may_testify(name: str, evidence: Evidence) -> bool:
     if evidence.why_untestable or evidence.is_constant:
         return False
-    if _admits_no_bias(name, evidence):
+    if claims_no_bias(name, evidence):
         return True
     *lower, top = evidence.sample.ladder  # a mean that still moves with n is not yet the answer
     return not any(evidence.sign(rung.mean - top.mean, _ALPHA_MOVES) for rung in lower[-2:])
-
-
-def _admits_no_bias(name: str, evidence: Evidence) -> bool:
-    return evidence.claims_unbiased or name == BASELINE
 
 
 def _culprit(rivals: Mapping[str, set[str]]) -> str | None:

@@ -108,7 +108,10 @@ def _fastest(cells: Cells) -> Cells:
 
 
 def _trails(a: Performance, b: Performance) -> bool:
-    """Whether the first has the larger error, and shows no higher rate to make up for it."""
+    """Whether the first has the larger error, and shows no higher rate to make up for it.
+
+    Errors meet at the canonical rate, for the shared one depends on which cells are left.
+    """
     if a.rate and b.rate and a.rate.value - b.rate.value > RATE_MARGIN:
         return False
     return _at_equal_time(a, b, CANONICAL_RATE).value > 0

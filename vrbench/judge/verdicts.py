@@ -131,7 +131,7 @@ class _Judgement:
         A cell that was cleared must not be charged with the bias of a merely consistent one.
         """
         tests = self.tests
-        return tests.sound_references[name] if finding.is_cleared else tests.references[name]
+        return tests.sound_reference(name) if finding.is_cleared else tests.references[name]
 
     def _budget(self, trusted: dict[str, Performance]) -> float:
         """The run's own if that is a time; otherwise the most that any cell spent."""
