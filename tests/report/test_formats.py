@@ -2,12 +2,14 @@ import csv
 import io
 import json
 import re
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import numpy as np
 import pytest
 
 import vrbench as vb
+from vrbench.report.summary import standings
 from vrbench.report.text import grid
 
 HOSTILE = "=1+<script>alert(1)</script> $\\frac{ & 50% | #_x_ \x1b[2J"
@@ -103,3 +105,13 @@ def test_a_files_ending_chooses_the_picture(tmp_path, ending, start):
     one.write(tmp_path / f"plot.{ending}")
     assert (tmp_path / f"plot.{ending}").read_bytes().startswith(start)
     assert len(one.plot().get_axes()) == 2
+
+
+def test_a_technique_that_ties_for_first_but_hurts_has_not_won(results):
+    def tied(table, high):
+        cell = results[table.plan.name, "antithetic"]
+        return replace(table, cells=(replace(cell, rank=1, efficiency_high=high),))
+
+    first, second = results._tables[:2]
+    (standing,) = standings([tied(first, 0.97), tied(second, 1.03)])
+    assert (standing.hurt, standing.won) == ([first.plan.name], [second.plan.name])

@@ -10,7 +10,9 @@ from vrbench.report.wording import Row
 
 TITLE = "Summary across models"
 HEADERS = ("technique", "applied", "won", "hurt", "untrusted", "median efficiency")
-LEGEND = "Won: ranked first, alone or tied. Hurt: significantly less efficient than crude."
+LEGEND = (
+    "Hurt: significantly less efficient than crude. Won: ranked or tied first, and did not hurt."
+)
 
 _NAMED = 6
 
@@ -53,11 +55,12 @@ def standings(tables: Sequence[Table]) -> list[Standing]:
 def _standing(name: str, cells: list[Cell]) -> Standing:
     measured = [cell for cell in cells if cell.trusted and cell.efficiency]
     gains = [cell.efficiency or 0 for cell in measured]
+    hurt = [cell.model for cell in measured if (cell.efficiency_high or 1) < 1]
     return Standing(
         name,
         applied=[cell.model for cell in cells],
-        won=[cell.model for cell in cells if cell.rank == 1],
-        hurt=[cell.model for cell in measured if (cell.efficiency_high or 1) < 1],
+        won=[cell.model for cell in cells if cell.rank == 1 and cell.model not in hurt],
+        hurt=hurt,
         untrusted=[cell.model for cell in cells if not cell.trusted],
         median_efficiency=statistics.median_low(gains) if gains else None,
     )
