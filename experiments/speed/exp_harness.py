@@ -1,5 +1,6 @@
 """What the harness itself costs, in time and memory, and how that grows."""
 
+import statistics
 import subprocess
 import sys
 import time
@@ -86,9 +87,10 @@ def exp_two_workers(bench, tmp_path):
         return time.perf_counter() - start
 
     wall(jobs=2, n=16, runs=1)  # does any compiling
-    one, two = wall(jobs=1, budget=1), wall(jobs=2, budget=1)
-    bench.table(["one worker, s", "two workers, s", "speed-up"], [(one, two, one / two)])
-    assert one >= 1.7 * two
+    trials = [(wall(jobs=1, budget=1), wall(jobs=2, budget=1)) for _ in range(5)]
+    rows = [(one, two, one / two) for one, two in trials]
+    bench.table(["one worker, s", "two workers, s", "speed-up"], rows)
+    assert statistics.median(row[2] for row in rows) >= 1.7  # a trial's noise is about the margin
 
 
 def _replicated(run, copies):
