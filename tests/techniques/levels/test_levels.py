@@ -112,7 +112,7 @@ def test_costs_are_timed_once_and_a_replay_keeps_them(cli, tmp_path):
     (tmp_path / "dear.py").write_text(
         "import os, time, numpy as np, vrbench as vb\n"
         "def cheap(u):\n"
-        "    if os.path.exists('busy'): time.sleep(1e-4 * len(u))\n"
+        "    if os.path.exists('busy'): time.sleep(1e-5 * len(u))\n"
         "    return u[:, 0]\n"
         "@vb.model(dim=1, approximations=[cheap])\n"
         "def dear(u):\n"
