@@ -171,13 +171,14 @@ def monte_carlo_coefficient(model, n, rng, design):
 
 
 def exp_coefficients_must_be_fitted_for_qmc(bench):
-    """Sobol points remove the smooth term unaided, so the best coefficient is 1/3, not about 1.
+    """Sobol points remove the smooth term unaided, so the best coefficient is 1/3, not 0.826.
 
-    The Monte Carlo coefficient then makes Sobol worse; one fitted to stretches makes it better.
+    That Monte Carlo coefficient leaves 3 x 0.826 - 1 = 1.48 times the rough term, and so of Sobol's
+    error. One fitted to stretches lowers the error. These runs measure the ratio to about 1%.
     """
     techniques = ["sobol", vb.get_technique("sobol") + monte_carlo_coefficient]
     techniques.append("sobol+control-variates")
-    results = bench.compare(TwoScales, techniques, n=8192, runs=500)
+    results = bench.compare(TwoScales, techniques, n=8192, runs=8000)
     alone, borrowed, fitted = (results[TwoScales, technique].rmse for technique in techniques)
     assert borrowed > 1.4 * alone
     assert fitted < alone / 1.4

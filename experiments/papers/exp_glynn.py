@@ -9,7 +9,7 @@ import pytest
 import vrbench as vb
 
 FORWARD, CENTRAL = "forward-difference", "central-difference"
-FORWARD_COMMON, CENTRAL_COMMON = f"{FORWARD}[common=true]", f"{CENTRAL}[common=true]"
+FORWARD_COMMON = f"{FORWARD}[common=true]"
 
 
 def exp_a_mean_has_the_canonical_rate(bench):
@@ -59,14 +59,17 @@ def exp_common_random_numbers_raise_the_rates_of_differences(bench, model, commo
 
     They reach 1/2 if the response is continuous in the parameter, and fall short if it jumps.
     A bias that falls as n^-1/4 takes many runs to be seen falling: 1 s misses it about once in 40.
+    At the default step the central form's bias is at the edge of what is seen, where a verdict may
+    be inconclusive. Half the step leaves the rate, and an eighth of the bias beside the noise.
     """
-    techniques = [FORWARD, CENTRAL, FORWARD_COMMON, CENTRAL_COMMON]
+    central, central_common = f"{CENTRAL}[step=0.5]", f"{CENTRAL}[step=0.5,common=true]"
+    techniques = [FORWARD, central, FORWARD_COMMON, central_common]
     results = bench.compare(model, techniques, budget=4)
     for technique, rate in zip(techniques, (1 / 4, 1 / 3, *common_rates), strict=True):
         assert results[model, technique].verdict == "consistent"
         results[model, technique].assert_rate(rate)
     results[model, FORWARD_COMMON].assert_more_efficient_than(results[model, FORWARD])
-    results[model, CENTRAL_COMMON].assert_more_efficient_than(results[model, CENTRAL])
+    results[model, central_common].assert_more_efficient_than(results[model, central])
 
 
 @vb.model(truth=0.0)

@@ -10,7 +10,7 @@ def exp_correlated_lognormals(bench):
     """Every rare-event technique finds the value. Taking 0.6 for the copula's would be 30% off."""
     results = bench.compare(problems.overload)
     exact, naive = map(problems.overload_chance, (problems.COPULA, 0.6))
-    best = results.best("overload")
+    best = results.reranked(rank_by="budget").best("overload")  # by rate, sobol may lead
     bench.table(["exact", "found", "naive"], [[exact, best.estimate, naive]])
     assert exact == pytest.approx(6.506295e-5, rel=1e-6)
     assert best.detectable_bias < 0.01 * exact < 0.29 * exact < naive - exact
