@@ -31,9 +31,13 @@ def tally(results):
     return len(cells), len(cells) - len(missed), sum(gap >= 0.1 for gap in missed)
 
 
-@pytest.mark.parametrize("budget", [0.2, 1.0])
-def exp_rates_hold(bench, machine, budget):  # noqa: F811
-    """At least 93% hold their rate, and under 1% are confidently wrong."""
-    cells, held, wrong = tally(bench.compare(budget=budget, show=False))
+@pytest.mark.parametrize(("budget", "crosses"), [(0.2, 5), (1.0, 1)])
+def exp_rates_hold(bench, machine, budget, crosses):  # noqa: F811
+    """At least 93% hold their rate, and under 1% are confidently wrong.
+
+    At the small budget the share comes near 1%, which in one cross is only two or three cells.
+    """
+    runs = (bench.compare(budget=budget, seed=bench.seed + k, show=False) for k in range(crosses))
+    cells, held, wrong = tally(cell for results in runs for cell in results)
     bench.table((machine, "cells", "held", "wrong by 0.1"), [(budget, cells, held, wrong)])
     assert held >= 0.93 * cells and wrong < 0.01 * cells
