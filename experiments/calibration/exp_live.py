@@ -51,9 +51,9 @@ RATES = {at_rate(rate, power): rate for rate, power in ((0.25, 1), (0.5, 2), (1,
 def machine(request):
     """When loaded, another process takes a core and its cache, on and off."""
     burn = (
-        "import time, numpy as np\n"
-        "x, end = np.ones(2**23), time.time() + 900\n"
-        "while time.time() < end:\n"
+        "import psutil, time, numpy as np\n"
+        "x, experiment = np.ones(2**23), psutil.Process().parent()\n"
+        "while experiment.is_running():\n"
         "    x.sum() if time.time() % 1.7 < 1.1 else time.sleep(0.01)"
     )
     other = subprocess.Popen([sys.executable, "-c", burn]) if request.param == "loaded" else None
