@@ -14,9 +14,10 @@ from scipy import stats
 from vrbench.measure import courier
 courier.CAN_FORK &= sys.argv[1] == "fork"
 
-def report(models, techniques="crude", jobs=1, seed=1, **options):
-    results = vb.compare(models, techniques, n=64, runs=16, seed=seed, jobs=jobs, **options)
+def report(models, techniques="crude", **options):
+    results = vb.compare(models, techniques, **dict(n=64, runs=16, seed=1, jobs=1) | options)
     print(json.dumps([cell.as_dict() for cell in results]))
+    return results
 """
 THEIRS = """
 import pathlib
@@ -167,12 +168,13 @@ def test_generators_that_outlive_a_replication_follow_the_root_seed(script, tmp_
         @vb.simulation
         def unseeded(rng): return random() + LAW.rvs()
         models = [unseeded, vb.simulation(seeded.run)]
-        results = vb.compare(models, "crude", n=16, runs=64, seed=3, jobs=2)
+        sizes = dict(n=16, runs=64)
+        results = report(models, seed=3, jobs=2, **sizes)
         for model in models:
             values = np.concatenate([m["values"] for m in results.measurements(model, "crude")])
             assert len(set(values)) == 64
             assert 0.5 < 16 * values.var() / (1 / 6) < 1.7  # so LEFT and RIGHT still cancel
-        report(models); report(models, jobs=2); report(models, seed=2)
+        report(models, seed=3, **sizes); report(models, seed=2, **sizes)
         """,
         way,
     )
@@ -242,7 +244,7 @@ MODEL = "import vrbench as vb\n{}\n@vb.model(dim=1, name={!r})\ndef model(u):\n 
 
 def estimates(cli, *files):
     words = "-t", "sobol", "--n", 256, "--runs", 8, "--seed", 1, "--format", "json"
-    status, out, err = cli("compare", *files, *words)
+    status, out, err = cli("compare", *files, *words, "-j", 1)
     assert status == 0, out + err
     cells = json.loads(out)["cells"]
     return {c["model"]: round(c["estimate"], 1) for c in cells if c["technique"] == "sobol"}
