@@ -5,6 +5,7 @@ from hypothesis import settings
 
 from vrbench.cli import main
 from vrbench.measure.backends import keep_workers
+from vrbench.plan import settings as plan_settings
 
 pytest_plugins = ["pytester"]
 
@@ -18,6 +19,14 @@ signal.signal(signal.SIGINT, signal.default_int_handler)
 @pytest.fixture(scope="session", autouse=True)
 def _shared_workers():
     with keep_workers():
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_worker_unless_asked():
+    """The tests fill the cores already, and each new worker costs seconds of imports."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(plan_settings, "usable_cores", lambda: 1)
         yield
 
 

@@ -244,7 +244,7 @@ MODEL = "import vrbench as vb\n{}\n@vb.model(dim=1, name={!r})\ndef model(u):\n 
 
 def estimates(cli, *files):
     words = "-t", "sobol", "--n", 256, "--runs", 8, "--seed", 1, "--format", "json"
-    status, out, err = cli("compare", *files, *words, "-j", 1)
+    status, out, err = cli("compare", *files, *words)
     assert status == 0, out + err
     cells = json.loads(out)["cells"]
     return {c["model"]: round(c["estimate"], 1) for c in cells if c["technique"] == "sobol"}
