@@ -45,11 +45,11 @@ def test_a_replay_is_the_same_bit_for_bit_and_no_regression(cli, source):
 
 @pytest.mark.parametrize("keep", [0.3, 0.7, 0.999])
 def test_a_torn_run_resumes_to_the_same_numbers(cli, source, keep):
-    whole = cli(*COMPARE, "--n", 64, "--runs", 32)[1]
+    whole = cli(*COMPARE, "--n", 64, "--runs", 32, "-j", 2)[1]
     data = stored(source).read_bytes()
     stored(source).write_bytes(data[: int(keep * len(data))])
     assert "unfinished" in cli("report")[2]
-    assert estimates(cli("resume", "--format", "json")[1]) == estimates(whole)
+    assert estimates(cli("resume", "-j", 2, "--format", "json")[1]) == estimates(whole)
     assert "already finished" in cli("resume")[2]
 
 

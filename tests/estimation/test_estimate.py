@@ -176,9 +176,8 @@ def test_an_interrupted_estimate_keeps_its_evaluations(cli, draws, kind):
 
 
 def test_the_cap_on_evaluations_is_hard(cli, draws):
-    status, out, _ = cli(
-        "estimate", "slow.py", "--rel-error", 1e-9, "--max-evaluations", 150, "--format", "json"
-    )
+    flags = "--rel-error", 1e-9, "--max-evaluations", 150, "--format", "json"
+    status, out, _ = cli("estimate", "slow.py", *flags, "-j", 2)
     assert status == 1 and 100 < len(draws()) == json.loads(out)["evaluations"] <= 150
     assert (
         "Raise --max-evaluations"

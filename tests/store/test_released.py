@@ -23,7 +23,7 @@ def _copy(tmp_path):
 
 
 def estimates(cli, *words):
-    status, out, err = cli(*words, "--format", "json")
+    status, out, err = cli(*words, "-j", 2, "--format", "json")
     assert status == 0, err
     return {(c["model"], c["technique"]): c["estimate"] for c in json.loads(out)["cells"]}
 
