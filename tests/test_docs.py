@@ -24,8 +24,11 @@ def read(name):
 
 
 def hurried(words):
-    """The same command, on a budget that suits a test."""
-    unhurried = words[0] in ("compare", "run") and not {"--budget", "--n"} & set(words)
+    """The same command, on a budget that suits a test.
+
+    An experiment keeps its own: it may assert a precision that a busy machine then cannot reach.
+    """
+    unhurried = words[0] == "compare" and not {"--budget", "--n"} & set(words)
     return [*words, *["--budget", "0.15"] * unhurried]
 
 

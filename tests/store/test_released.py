@@ -23,7 +23,7 @@ def _copy(tmp_path):
 
 
 def estimates(cli, *words):
-    status, out, err = cli(*words, "-j", 2, "--format", "json")
+    status, out, err = cli(*words, "--format", "json")
     assert status == 0, err
     return {(c["model"], c["technique"]): c["estimate"] for c in json.loads(out)["cells"]}
 
@@ -36,7 +36,8 @@ def test_it_reports_and_diffs(cli):
 @same_python
 @pytest.mark.parametrize("words", [("resume", "unfinished.jsonl"), ("replay", "run.jsonl")])
 def test_it_goes_on_to_the_same_numbers(cli, words):
-    assert estimates(cli, *words) == pytest.approx(estimates(cli, "report", "run.jsonl"), rel=1e-12)
+    stored = estimates(cli, "report", "run.jsonl")
+    assert estimates(cli, *words, "-j", 2) == pytest.approx(stored, rel=1e-12)
 
 
 @same_python
