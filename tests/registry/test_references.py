@@ -85,5 +85,5 @@ def test_a_mistake_gets_one_message(cli, words, message):
 
 def test_python_takes_a_plain_function_or_a_reference(cli):
     model = vb.get_model("theirs.py:run_day", scale=4)
-    results = vb.compare([model, model.function], ["antithetic"], n=16, runs=8, jobs=1)
+    results = vb.compare([model, model.function], ["antithetic"], n=16, runs=8, seed=1, jobs=1)
     assert [c.estimate for c in results if c.technique != "crude"] == pytest.approx([2, 0.5])
