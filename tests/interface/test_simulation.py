@@ -222,7 +222,7 @@ def test_a_model_without_streams_is_sampled_plainly(technique):
 def test_the_table_says_when_no_technique_can_gain():
     reached = vb.simulation(name="reached")(lambda rng: random.random() + rng.random())
     hidden = vb.simulation(name="hidden")(lambda rng: rng.wald(1, 1, 9).sum() + rng.random())
-    results = vb.compare([reached, hidden], ["antithetic"], n=16, runs=16, jobs=1)
+    results = vb.compare([reached, hidden], ["antithetic"], n=16, runs=16, seed=1, jobs=1)
     assert "global" not in repr(results) and "gain" not in results["reached", "antithetic"].note
     assert "only 10% of draws are reached: `wald` is not" in results["hidden", "antithetic"].note
 
