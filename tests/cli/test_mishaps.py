@@ -32,8 +32,9 @@ def test_a_full_disk_on_output_loses_nothing(tmp_path, output):
 
 @needs_full_device
 def test_an_estimate_that_cannot_be_printed_is_in_the_message(tmp_path):
+    flags = "--rel-error", "0.1", "--seed", "1", "-j1"
     with open("/dev/full", "w") as full:
-        status, lines = run(tmp_path, "estimate", "dice", "--rel-error", "0.1", "-j1", stdout=full)
+        status, lines = run(tmp_path, "estimate", "dice", *flags, stdout=full)
     assert status == 2 and "No space left on device. The estimate is 0.0" in lines[-1]
     assert all(line.startswith("So far") for line in lines[:-1])
 

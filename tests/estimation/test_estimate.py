@@ -176,9 +176,12 @@ def test_an_interrupted_estimate_keeps_its_evaluations(cli, draws, kind):
 
 
 def test_the_cap_on_evaluations_is_hard(cli, draws):
-    flags = "--rel-error", 1e-9, "--max-evaluations", 150, "--format", "json"
+    flags = "--rel-error", 1e-9, "--max-evaluations", 150, "--seed", 1, "--format", "json"
     status, out, _ = cli("estimate", "slow.py", *flags, "-j", 2)
     assert status == 1 and 100 < len(draws()) == json.loads(out)["evaluations"] <= 150
+
+
+def test_a_cap_too_small_to_check_the_model_is_refused(cli, draws):
     assert (
         "Raise --max-evaluations"
         in cli(*SLOW, "--rel-error", 0.1, "--max-evaluations", 3, "--seed", 1)[2]

@@ -101,7 +101,7 @@ def test_a_stored_estimate_goes_on_with_all_of_them_and_counts_every_call(cli, t
         "--format",
         "json",
     )
-    first = json.loads(cli(*words, "--rel-error", 0.05)[1])
+    first = json.loads(cli(*words, "--rel-error", 0.05, "--seed", 1)[1])
     assert first["evaluations"] == len((tmp_path / "calls.log").read_text())
     status, out, err = cli(*words, "--rel-error", 0.02)
     assert status == 0 and "Going on from" in err

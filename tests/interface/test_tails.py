@@ -139,7 +139,7 @@ def test_the_flags_name_a_model_that_a_stored_run_finds_again(cli, tmp_path):
         "-t",
         "sobol",
     ]
-    status, out, _ = cli("compare", *words, "--format", "json")
+    status, out, _ = cli("compare", *words, "--seed", 1, "--format", "json")
     cells = json.loads(out)["cells"]
     assert (status, cells[0]["model"]) == (0, "shortfall[model=wait[mean=2],p=0.5]")
     again = json.loads(cli("replay", "--format", "json")[1])["cells"]

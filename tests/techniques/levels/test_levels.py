@@ -119,7 +119,7 @@ def test_costs_are_timed_once_and_a_replay_keeps_them(cli, tmp_path):
         "    return np.sin(u * np.linspace(0, 1, 400)).mean(axis=1)\n"
     )
     words = ["dear.py", "-t", "multifidelity", "--n", "16", "--runs", "8", "--format", "csv"]
-    first = cli("compare", *words)[1]
+    first = cli("compare", *words, "--seed", 1)[1]
     (tmp_path / "busy").touch()  # so that a new timing would find the approximation dear
     again = cli("replay", "--format", "csv")[1]
     estimates = [{line.split(",")[5] for line in text.splitlines()} for text in (first, again)]
