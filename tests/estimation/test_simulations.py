@@ -216,10 +216,10 @@ def test_once_one_technique_meets_a_pool_of_seeds_none_counts():
 def test_an_answer_says_which_kpi_decided_when_it_stopped(target, asked):
     model = simulation(lambda rng: {"calm": rng.normal(10, 0.1), "noisy": rng.normal(10, 5)})
     answer = vb.estimate(model, seed=1, cost="evaluations", **target)
-    (line,) = (each for each in repr(answer).splitlines() if each.startswith("Stopped: noisy "))
-    noisy, shown = answer.kpis["noisy"], float(line.split()[10].rstrip("%,"))
+    line = " ".join(repr(answer).split()).partition("Stopped: noisy ")[2]
+    noisy, shown = answer.kpis["noisy"], float(line.split()[8].rstrip("%,"))
     half = (noisy.high - noisy.low) / 2 * (100 / noisy.estimate if "%" in asked else 1)
-    assert shown == pytest.approx(half, rel=0.005) and line.endswith(f"target of {asked}.")
+    assert shown == pytest.approx(half, rel=0.005) and f"target of {asked}. " in line
 
 
 def test_an_answer_says_that_it_stopped_at_the_minimum_and_only_if_it_met_a_target():
@@ -227,6 +227,21 @@ def test_an_answer_says_that_it_stopped_at_the_minimum_and_only_if_it_met_a_targ
     assert "never stops before 28" in " ".join(repr(estimate(model, seed=1)).split())
     assert "Stopped" not in repr(estimate(model, seed=1, replications=40))
     assert "Stopped" not in repr(estimate(model, seed=1, rel_error=1e-6, max_evaluations=100))
+
+
+@pytest.mark.parametrize(("confidence", "rarest"), [(0.95, 8), (0.99, 5)])
+def test_an_answer_says_how_rare_an_outcome_it_may_have_missed(confidence, rarest):
+    """28 replications miss a chance of 1 in 7.6 with probability 2.5%, and 1 in 5.3 with 0.5%."""
+    model = simulation(lambda rng: rng.normal(10, 0.1))
+    answer = estimate(model, seed=1, confidence=confidence)
+    assert answer.evaluations == 28
+    assert f"rarer than 1 in {rarest} may not have occurred" in " ".join(repr(answer).split())
+
+
+def test_a_quantile_has_no_remark_on_rare_outcomes():
+    model = simulation(lambda rng: rng.normal(10, 0.1))
+    text = repr(vb.estimate(model, seed=1, quantile=0.5, cost="evaluations"))
+    assert "Stopped" in text and "rarer" not in text
 
 
 def test_an_answer_names_the_cap_that_stopped_it():

@@ -33,7 +33,16 @@ def why_enough(verdicts: Mapping[str, tuple[Evidence, Decision]]) -> str:
     is_first_check = count_of(evidence.arms[decision.chosen].counted) == target.fewest
     unit = "replications" if decision.chosen == BASELINE else "independent results"
     least = f" It never stops before {target.fewest} {unit}." * is_first_check
-    return f"{which} half-width is {found}, within the target of {asked}.{least}"
+    unseen = _unseen_outcomes(evidence) if decision.chosen == BASELINE else ""
+    return f"{which} half-width is {found}, within the target of {asked}.{least}{unseen}"
+
+
+def _unseen_outcomes(evidence: Evidence) -> str:
+    """What plain replications may have missed. It could move a mean, but hardly a quantile."""
+    if evidence.problem.is_indicator or not evidence.problem.quantity.is_smooth:
+        return ""
+    rarest = round(1 / evidence.target.unseen_chance(evidence.plain.rows))
+    return f" An outcome rarer than 1 in {rarest:,} may not have occurred yet."
 
 
 def why_hopeless(forecast: Forecast, mean: Mean | None) -> str:
