@@ -164,24 +164,39 @@ def problems(cost, root_seed, folder, is_wanted=bool):
 
 
 def plain_loop(recipe, function, error, rng):
-    """Of a mean. From 30 values on, it stops when its t interval meets the target."""
+    """Whether the t interval of a mean misses: when the loop stops, and after the most extra work.
+
+    From 30 values on, it stops when its interval meets the target. Then it goes on to 1.15 times
+    as many values, plus 40, which is as many as `estimate` is allowed.
+    """
     values = []
-    while True:
-        count = max(30 - len(values), len(values) // 20)
-        more = np.array(list(map(generated.first_number, map(function, seeds(recipe, count, rng)))))
-        values += list(more[~np.isnan(more)] / recipe.scale)
-        if len(values) >= 30:
-            half = stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
-            if half <= error / abs(recipe.scale):
-                return abs(np.mean(values) - recipe.truth / recipe.scale) > half
+
+    def extend_to(count):
+        while len(values) < count:
+            outputs = map(function, seeds(recipe, count - len(values), rng))
+            more = np.array(list(map(generated.first_number, outputs)))
+            values.extend(more[~np.isnan(more)] / recipe.scale)
+
+    def t_half_width():
+        return stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
+
+    def is_missed():
+        return abs(np.mean(values) - recipe.truth / recipe.scale) > t_half_width()
+
+    extend_to(30)
+    while t_half_width() > error / abs(recipe.scale):
+        extend_to(len(values) + len(values) // 20)
+    at_its_stop = is_missed()
+    extend_to(math.ceil(1.15 * len(values)) + 40)
+    return at_its_stop, is_missed()
 
 
 def exp_a_plain_loop_misses_rare_losses_too(bench, tmp_path):
     """On the same means. It stops before it has met them, which takes it past 7%."""
     chosen = problems(None, bench.seed, tmp_path, lambda recipe: recipe.question == "mean")
-    missed = [plain_loop(*each) for each in chosen]
-    bench.table(("means", "missed"), [(len(missed), sum(missed))])
-    assert np.mean(missed) > 0.07
+    missed = np.array([plain_loop(*each) for each in chosen])
+    bench.table(("means", "missed", "after extra work"), [(len(missed), *missed.sum(axis=0))])
+    assert missed[:, 0].mean() > 0.07
 
 
 @pytest.mark.parametrize("cost", SIMULATIONS, ids=lambda cost: cost or "default")

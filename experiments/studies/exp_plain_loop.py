@@ -70,6 +70,11 @@ def estimate(name, error, seed, jobs, store):
     return timed("-m", "vrbench", "estimate", f"published.py:{name}", "--fresh", *words)
 
 
+def seeds_of(bench):
+    """Seed 0 is the pilot's."""
+    return range(bench.seed * SEEDS + 1, (bench.seed + 1) * SEEDS + 1)
+
+
 def median_run(runs):
     return sorted(runs, key=lambda run: run.cpu)[len(runs) // 2]
 
@@ -95,7 +100,7 @@ def exp_one_worker_costs_little_more_than_the_loop(bench, name, tmp_path):
     count = replications(name, error * known["mean"])
     known_error = known["deviation"] / math.sqrt(MODELS[name][2])
     estimate(name, error, 0, 1, tmp_path)  # so that compiled code is in its cache
-    for seed in range(bench.seed * SEEDS + 1, (bench.seed + 1) * SEEDS + 1):
+    for seed in seeds_of(bench):
         turns = [
             (loop(name, count, seed), estimate(name, error, seed, 1, tmp_path))
             for _ in range(TURNS)
@@ -118,16 +123,16 @@ def exp_one_worker_costs_little_more_than_the_loop(bench, name, tmp_path):
     assert np.median([crude_evaluations, crude_seconds, own], axis=1) == pytest.approx(1, abs=0.25)
 
 
-@pytest.mark.parametrize("name", ["treatment_centre", "continuous_review", "project"])
+@pytest.mark.parametrize("name", MODELS)
 def exp_two_workers_shorten_a_minute(bench, name, tmp_path):
-    """To at most 0.65 of the loop's wall time: the median of three turns."""
+    """To at most 0.65 of the loop's wall time, in the median of five seeds."""
     known = pilot(name)
     count = round(60 / known["seconds"])
     error = 1.96 * known["deviation"] / math.sqrt(count) / known["mean"]
     rows = []
-    for _ in range(TURNS):
-        theirs, ours = loop(name, count, bench.seed), estimate(name, error, bench.seed, 2, tmp_path)
-        walls = theirs.wall, ours.wall, ours.wall / theirs.wall
-        rows.append((name, count, ours.result["evaluations"], *walls))
-    bench.table(("model", "loop n", "our n", "loop, s", "ours, s", "ratio"), rows)
+    for seed in seeds_of(bench):
+        theirs, ours = loop(name, count, seed), estimate(name, error, seed, 2, tmp_path)
+        times = theirs.wall, ours.wall, ours.cpu / ours.wall, ours.wall / theirs.wall
+        rows.append((seed, count, ours.result["evaluations"], *times))
+    bench.table(("seed", "loop n", "our n", "loop, s", "ours, s", "cores in use", "ratio"), rows)
     assert np.median([row[-1] for row in rows]) <= 0.65
