@@ -33,6 +33,7 @@ TIMED_PHRASES = {
     rf"{NUMBER} (evaluations|times as efficient)": r"<number> \1",
     rf"(run length of |ends at \w+=){NUMBER}": r"\1<number>",
     r"^Stopped: .* half-width is \S+, within": "Stopped: <half-width>, within",
+    rf" An outcome rarer than 1 in {NUMBER} may not have occurred yet\.": "",
     r"; seed \d+,": "; seed <number>,",
 }
 
