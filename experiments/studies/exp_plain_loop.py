@@ -125,14 +125,20 @@ def exp_one_worker_costs_little_more_than_the_loop(bench, name, tmp_path):
 
 @pytest.mark.parametrize("name", MODELS)
 def exp_two_workers_shorten_a_minute(bench, name, tmp_path):
-    """To at most 0.65 of the loop's wall time, in the median of five seeds."""
+    """To at most 0.65 of the loop's wall time, in the median of five seeds.
+
+    `crude_seconds` is within 25% of the loop's for the same interval, in the median too.
+    """
     known = pilot(name)
     count = round(60 / known["seconds"])
     error = 1.96 * known["deviation"] / math.sqrt(count) / known["mean"]
     rows = []
     for seed in seeds_of(bench):
-        theirs, ours = loop(name, count, seed), estimate(name, error, seed, 2, tmp_path)
-        times = theirs.wall, ours.wall, ours.cpu / ours.wall, ours.wall / theirs.wall
-        rows.append((seed, count, ours.result["evaluations"], *times))
-    bench.table(("seed", "loop n", "our n", "loop, s", "ours, s", "cores in use", "ratio"), rows)
-    assert np.median([row[-1] for row in rows]) <= 0.65
+        theirs = loop(name, count, seed)
+        answer, _, wall = estimate(name, error, seed, 2, tmp_path)
+        truly = replications(name, 1.96 * answer["stderr"]) * theirs.result["seconds"]
+        ratios = wall / theirs.wall, answer["crude_seconds"] / truly
+        rows.append((seed, count, answer["evaluations"], theirs.wall, wall, *ratios))
+    bench.table(("seed", "loop n", "our n", "loop, s", "ours, s", "ratio", "crude s / true"), rows)
+    *_, ratio, crude_seconds = np.median(rows, axis=0)
+    assert ratio <= 0.65 and crude_seconds == pytest.approx(1, abs=0.25)

@@ -56,6 +56,7 @@ class Worker:
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self.is_new = True  # it has finished no task yet
+        self._met: set[int] = set()  # hashes of the models for which it has finished a task
         self._checked: LoadedModel | None = None  # the model that passed the latest check
         self._entered: tuple[object, ...] = ()
         self._loaded = lru_cache(maxsize=_MOST_LOADED)(self._load_metered)
@@ -76,6 +77,12 @@ class Worker:
             return task.failed(fault_of(error), has_died=False)
         finally:
             self.is_new = False
+            self._met.add(hash(job.payload.code))
+
+    @property
+    def is_cold(self) -> bool:
+        """Whether the task at hand is its first on this model."""
+        return hash(self.job.payload.code) not in self._met
 
     def allow(self, seconds: float) -> None:
         """Reset the watchdog, to so many seconds beyond the job's timeout."""

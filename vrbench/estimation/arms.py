@@ -75,8 +75,12 @@ class Arm:
 
     @cached_property
     def unwatched(self) -> list[Sample]:
-        """A simulation's samples that were made just as a plain loop would make them."""
-        return [each for each in self.measured if not (each.watched or each.survey)]
+        """A simulation's samples that were made just as a running plain loop would make them."""
+        return [x for x in self.measured if not (x.watched or x.survey or x.usage.is_cold)]
+
+    def loop_cost(self, unit: Cost) -> float:
+        """Of the plain arm: what a row costs in a plain loop."""
+        return _typical_cost(self.unwatched or self.measured, unit)
 
     def at(self, size: int) -> list[Sample]:
         return [each for each in self.measured if each.spec.size == size]
@@ -198,7 +202,7 @@ class Arm:
 
     @cached_property
     def cost_per_row(self) -> float:
-        return cost_of_row(large_samples(self.judged), self.unit)
+        return _typical_cost(self.judged, self.unit)
 
 
 def count_of(samples: Sequence[Sample]) -> int:
@@ -209,14 +213,23 @@ def rows_in(samples: Sequence[Sample]) -> int:
     return sum(each.rows for each in samples)
 
 
-def large_samples(samples: Sequence[Sample]) -> list[Sample]:
-    """Those that tell a row's cost, since a task's fixed cost weighs least in them."""
-    most = max(each.rows for each in samples)
-    return [each for each in samples if _LARGE_SAMPLE * each.rows >= most]
-
-
 def cost_of_row(samples: Sequence[Sample], unit: Cost) -> float:
-    return max(sum(each.usage.cost(unit) for each in samples), 1e-9) / rows_in(samples)
+    warm = _warm(samples, unit)
+    return max(sum(each.usage.cost(unit) for each in warm), 1e-9) / rows_in(warm)
+
+
+def _typical_cost(samples: Sequence[Sample], unit: Cost) -> float:
+    """Of a row in the larger samples, since a task's fixed cost weighs least in them."""
+    warm = _warm(samples, unit)
+    most = max(each.rows for each in warm)
+    return cost_of_row([each for each in warm if _LARGE_SAMPLE * each.rows >= most], unit)
+
+
+def _warm(samples: Sequence[Sample], unit: Cost) -> Sequence[Sample]:
+    """Those whose time has no one-off costs, if any. A count of evaluations never has them."""
+    if unit == "evaluations":
+        return samples
+    return [each for each in samples if not each.usage.is_cold] or samples
 
 
 def _weight(samples: Sequence[Sample]) -> tuple[bool, int]:

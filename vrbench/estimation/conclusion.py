@@ -11,7 +11,7 @@ from scipy import special
 
 from vrbench.engine.tasks.row_log import RESPONSE
 from vrbench.estimation.answer import Answer, Kpi
-from vrbench.estimation.arms import Arm, cost_of_row, count_of, large_samples
+from vrbench.estimation.arms import Arm, count_of
 from vrbench.estimation.curves import doubt_on_curve
 from vrbench.estimation.design_points import design_points
 from vrbench.estimation.evidence import Evidence
@@ -75,8 +75,6 @@ def conclude(
         for name, (each, _) in islice(every.items(), MOST_PLOTTED)
         if name not in facts.curves
     }
-    plain = evidence.plain
-    plain_seconds = cost_of_row(large_samples(plain.unwatched or plain.measured), "cpu")
     observations = arm.counted or arm.judged
     is_probability = is_limit_state(model) and mean is not None and 0 < value < 1
     is_reached = not is_short if target.replications else all(k.reached for k in kpis.values())
@@ -92,7 +90,7 @@ def conclude(
         confidence=target.confidence,
         reached=is_reached,
         cpu_seconds=cpu_seconds_of(history.samples) + facts.evaluations * facts.seconds,
-        crude_seconds=crude_rows and crude_rows * plain_seconds,
+        crude_seconds=crude_rows and crude_rows * evidence.plain.loop_cost("cpu"),
         n=observations[-1].spec.size,
         runs=count_of(observations),
         seed=plan.settings.seed,

@@ -15,7 +15,6 @@ from vrbench.engine.tasks.sampling import SampleTechnique
 from vrbench.errors import EstimationError, UsageError
 from vrbench.estimation import wording
 from vrbench.estimation.answer import Answer, Kpi
-from vrbench.estimation.arms import cost_of_row, large_samples
 from vrbench.estimation.candidates import candidates
 from vrbench.estimation.conclusion import WAITS, conclude, cpu_seconds_of
 from vrbench.estimation.details import plain_tail, plotted
@@ -115,8 +114,7 @@ class Estimation:
     def plain_seconds(self) -> float:
         """The CPU time of a plain replication."""
         plain = self._history.arms.get(BASELINE)
-        samples = plain.unwatched or plain.measured if plain else []
-        return cost_of_row(large_samples(samples), "cpu") if samples else self._facts.seconds
+        return plain.loop_cost("cpu") if plain and plain.measured else self._facts.seconds
 
     def so_far(self) -> Answer | None:
         answer = self.undelivered()

@@ -40,4 +40,6 @@ def towards_fixed_count(history: History, left: Resources) -> tuple[Request, ...
         size = min(max(power_of_two(count / 2 / _RUNS), candidate.least), candidate.most)
         if rows >= size:
             return (Request(candidate, size, int(rows // size)),)
-    return (production.units(history.candidates[BASELINE], min(rows, _GROWTH * history.rows)),)
+    plain, rows = history.arms[BASELINE], min(rows, _GROWTH * history.rows)
+    timing = production.timing(plain, production.units(plain.candidate, rows))
+    return *timing, production.units(plain.candidate, rows - sum(each.rows for each in timing))

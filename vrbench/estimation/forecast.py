@@ -77,7 +77,7 @@ class Forecast:
             return math.inf
         if arm.candidate.in_units:
             rows = max(self.rows(reading), reading.least_rows, self._fewest_rows(arm))
-            return rows * arm.cost_per_row
+            return rows * (self._plain_cost if arm is self._plain else arm.cost_per_row)
         plan = self.run_plan(reading)
         return plan.size * plan.runs * arm.cost_per_row
 
@@ -114,7 +114,13 @@ class Forecast:
             )
         if not problem.quantity.is_smooth:
             return self.work(plain)
-        return self._plain_rows(plain) * self._plain.cost_per_row
+        return self._plain_rows(plain) * self._plain_cost
+
+    @cached_property
+    def _plain_cost(self) -> float:
+        """Of what one row of the plain arm tells. Unwatched rows may tell that for less."""
+        plain = self._plain
+        return min(plain.cost_per_row, plain.control_gain * plain.loop_cost(self.left.unit))
 
     @cached_property
     def allowance(self) -> float:

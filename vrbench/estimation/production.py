@@ -2,7 +2,9 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
+from vrbench.engine.tasks.sampling import TASK_SECONDS
 from vrbench.estimation.arms import Arm, count_of, rows_in
 from vrbench.estimation.candidates import Candidate
 from vrbench.estimation.evidence import FEWEST_TO_JUDGE, Reading
@@ -14,6 +16,7 @@ from vrbench.numerics.target import FEWEST_OBSERVATIONS
 from vrbench.samples import Sample
 
 LEAST_TIMED = 0.02  # seconds of plain sampling, before its cost is believed
+_TIMING_SHARE = 0.05  # of a simulation's job, that goes on timing the plain loop
 
 _PARTS = 512  # observations in a stage, however many rows it has: each is kept
 _MOST_POINTS, _FEWEST_PARTS = 2**17, 32  # of curves, in all those; which then may be fewer
@@ -44,10 +47,27 @@ class Production:
         if best is None:
             return []
         most = self.affordable_rows(best.arm)
-        if not best.arm.candidate.in_units:
-            return self._runs(best, mean, most)
-        rows = min(self._rows_wanted(best, mean), most)
-        return [self.units(best.arm.candidate, rows)] if rows >= best.arm.candidate.least else []
+        if best.arm.candidate.in_units:
+            rows, candidate = min(self._rows_wanted(best, mean), most), best.arm.candidate
+            requests = [self.units(candidate, rows)] if rows >= candidate.least else []
+        else:
+            requests = self._runs(best, mean, most)
+        return [*self.timing(best.arm, requests[0]), *requests] if requests else []
+
+    def timing(self, arm: Arm, stage: Request) -> list[Request]:
+        """Plain replications of a simulation, beside a stage that watches or replaces its draws.
+
+        Their time decides whether that pays, and what it saved. The first few cannot tell it, since
+        a machine's speed drifts. So they go on through the job, and they count towards the answer.
+        """
+        problem, plain, unit = self._evidence.problem, self._plain, self._left.unit
+        is_plain = arm is plain and not stage.has_controls
+        if is_plain or problem.named or unit == "evaluations" or not problem.is_simulation:
+            return []
+        wanted = _TIMING_SHARE * (arm.spent + stage.rows * arm.cost_per_row)
+        timed = sum(each.usage.cost(unit) for each in plain.unwatched)
+        rows = min((wanted - timed) / plain.loop_cost(unit), stage.rows // 2)
+        return [replace(self.units(plain.candidate, rows), has_controls=False)] if rows >= 1 else []
 
     def units(self, candidate: Candidate, rows: float) -> Request:
         """About so many rows, of a technique whose units are independent."""
@@ -93,9 +113,16 @@ class Production:
         share = _EARLY_SHARE if count < _PARTS else _LATE_SHARE
         if (arm.is_controlled or self._evidence.is_held_back(arm.name)) and not best.missed:
             gap = min(gap, self._gap_with_gain(best))
-        workers = 1 if self._left.unit == "evaluations" else self._left.slots
-        least = max(_LEAST_GROWTH * done, workers * arm.candidate.least)
-        return max(min(share * gap, growth * done), least)
+        return max(min(share * gap, growth * done), self._smallest_stage(arm))
+
+    def _smallest_stage(self, arm: Arm) -> float:
+        """In rows. Late in a long job, one task for each worker is worth another look."""
+        rows = _LEAST_GROWTH * rows_in(arm.counted)
+        if self._left.unit == "evaluations":
+            return max(rows, arm.candidate.least)
+        if count_of(arm.counted) >= _PARTS:
+            rows = min(rows, self._left.slots * TASK_SECONDS / arm.seconds_per_row)
+        return max(rows, self._left.slots * arm.candidate.least)
 
     def _gap_with_gain(self, best: Reading) -> float:
         """Rows with controls are worth more than those so far; but the target needs its least."""

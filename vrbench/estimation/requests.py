@@ -30,6 +30,10 @@ class Request:
     seconds: float = math.inf  # foreseen, for a trial
     survey_calls: float = 0  # as in a `SampleTechnique`
 
+    @property
+    def rows(self) -> int:
+        return self.size * self.count
+
 
 @dataclass(frozen=True)
 class Decision:

@@ -124,7 +124,7 @@ class Splitter:
         """Stacks that begin with the same rewrites share one pilot, sized by the first of them."""
         candidate, arms, is_costly = request.candidate, self._history.arms, self._history.is_costly
         alike = [arm for arm in arms.values() if arm.candidate.rewrites == candidate.rewrites]
-        rows = 0 if is_costly else request.size * request.count
+        rows = 0 if is_costly else request.rows
         size = min(power_of_two(max(rows, candidate.pilot)), _LARGEST_PILOT)
         spec = replace(task.spec, pilot_size=alike[0].samples[0].spec.pilot_size if alike else size)
         memo = {key: values for arm in alike for key, values in arm.memo.items()}

@@ -150,7 +150,8 @@ class TrialPlanner:
 
     @property
     def _is_timed(self) -> bool:
-        return max(each.usage.wall for each in self._plain.measured) >= LEAST_TIMED
+        usages = (each.usage for each in self._plain.measured)
+        return any(each.wall >= LEAST_TIMED and not each.is_cold for each in usages)
 
     @property
     def _is_worth_searching(self) -> bool:
@@ -271,7 +272,7 @@ class TrialPlanner:
         return min(cost / self._plain.cost_per_row, self._left.evaluations / 2)
 
     def _foreseen_cost(self, request: Request) -> float:
-        candidate, rows = request.candidate, request.size * request.count
+        candidate, rows = request.candidate, request.rows
         if len(self._arms) == 1:
             rows += self._left.capture
         if candidate.rewrites and self._plain.is_costly:  # its pilot may well be the dearest yet

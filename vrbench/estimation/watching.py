@@ -98,7 +98,7 @@ class Watching:
         if rows < max(FEWEST_CONTROLLED - made, made / 4):
             return 0
         until_timed = max(_FEWEST_TIMED, _LEAST_PLAIN_SECONDS / self._row_cost)
-        return min(rows, _LONGEST_TRIAL, math.inf if made else until_timed)
+        return min(rows, _LONGEST_TRIAL - made, math.inf if made else until_timed)
 
     def owed_for_noise(self) -> list[Request]:
         """Further replications, if they are quickly made and too few have been watched."""

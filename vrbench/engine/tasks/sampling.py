@@ -59,10 +59,14 @@ class SampleTask(ABC):
         except BaseException as error:
             note_plain_call(error, meter.model, worker)
             sample = self.failed(fault_of_run(error, "it needs more evaluations"))
+        is_new_technique = self.spec.technique != BASELINE and technique not in loaded.warm
+        if sample.count:
+            loaded.warm.add(technique)
         usage = replace(
             sample.usage,
             set_up_evaluations=max(meter.count - sample.usage.evaluations, 0),
             set_up_seconds=max(worker.clock.cpu() - start - sample.usage.seconds, 0.0),
+            is_cold=worker.is_cold or is_new_technique,
         )
         return replace(sample, usage=usage, memo=meter.new_calls)
 
