@@ -1,4 +1,4 @@
-"""Samples and recorders built by hand, for tests of the parts behind an estimate."""
+"""Samples, recorders and a simulation built by hand, for tests of the parts behind an estimate."""
 
 import numpy as np
 
@@ -25,3 +25,8 @@ def recorder_for(model, n, captured=None, controls=None):
     spec, rng = SampleSpec("model", 0, "crude", 1, n), np.random.default_rng(1)
     captured, controls = captured or model._captured, controls or installed().controls()
     return Recorder(captured, model.conventions.scope, controls, spec, rng)
+
+
+def hidden(seed):
+    """A uniform number, from no generator that can be watched."""
+    return (seed * 6364136223846793005 % 2**64) / 2**64

@@ -56,8 +56,8 @@ class Usage:
     wall: float = 0.0
     set_up_evaluations: int = 0
     set_up_seconds: float = 0.0
-    # It was its worker's first use of the model or the technique. Its times then include whatever
-    # is done only once in a process, such as an import or a compilation.
+    # It was its worker's first use of the model, the technique or the controls. Its times then
+    # include whatever is done only once in a process, such as an import or a compilation.
     is_cold: bool = False
 
     def cost(self, unit: Cost) -> float:

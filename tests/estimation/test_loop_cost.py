@@ -6,7 +6,7 @@ import pytest
 
 import vrbench as vb
 from in_process import MadeUpWorker, estimate
-from made_up import sample
+from made_up import hidden, sample
 from vrbench.estimation.arms import Arm
 from vrbench.estimation.candidates import Candidate
 from vrbench.samples import Usage
@@ -67,6 +67,18 @@ def test_only_the_first_use_of_a_model_or_a_technique_is_cold(clock):
     assert samples[0].usage.is_cold and len(samples) > 4
 
 
+def test_the_first_watched_sample_is_cold_and_its_time_does_not_end_the_controls(clock):
+    def seconds(made):
+        is_first_watched = made[-1].watched and sum(bool(x.watched) for x in made) == 1
+        return made[-1].rows * ROW + 0.3 * bool(is_first_watched)
+
+    samples = clock(seconds)
+    answer = estimate(explained, rel_error=0.002, seed=1, cost="cpu", seconds=ROW)
+    first, *later = (x.usage.is_cold for x in samples if x.watched)
+    assert first and later and not any(later)
+    assert answer.evaluations < answer.crude_evaluations / 5
+
+
 @pytest.mark.parametrize("error", [0.02, 0.002])
 def test_an_import_in_the_first_replication_is_no_cost_of_the_others(clock, error):
     clock(lambda made: made[-1].rows * ROW + 5.0 * (len(made) == 1))
@@ -89,7 +101,7 @@ def test_a_technique_must_beat_the_loop_and_not_the_watched_replications(clock):
     """Half of the variance is out of reach, so no gain repays a replication that costs treble."""
 
     def half_hidden(seed, rng):
-        return 10 + rng.uniform(0, 1) + (seed * 6364136223846793005 % 2**64) / 2**64
+        return 10 + rng.uniform(0, 1) + hidden(seed)
 
     samples = clock(lambda made: made[-1].rows * ROW * (1 if is_plain(made[-1]) else 3))
     answer = estimate(simulation(half_hidden), abs_error=0.005, seed=1, cost="cpu", seconds=ROW)
@@ -101,6 +113,5 @@ def test_a_technique_must_beat_the_loop_and_not_the_watched_replications(clock):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_long_job_ends_within_about_two_percent_of_what_it_needs(seed):
     """The last stage closes the gap with 2% to spare, or else is a single task."""
-    model = simulation(lambda seed: (seed * 6364136223846793005 % 2**64) / 2**64)
-    answer = estimate(model, abs_error=0.003, seed=seed, cost="cpu", seconds=ROW)
+    answer = estimate(simulation(hidden), abs_error=0.003, seed=seed, cost="cpu", seconds=ROW)
     assert 0.97 < ((answer.high - answer.low) / 2 / 0.003) ** 2 <= 1

@@ -11,6 +11,7 @@ from scipy import stats
 
 import vrbench as vb
 from in_process import estimate
+from made_up import hidden
 from vrbench.engine.runner import Runner
 from vrbench.numerics.curvature import Region
 from vrbench.numerics.target import Target
@@ -155,10 +156,6 @@ def test_no_magnitude_changes_the_answer(scale, level):
     plain, scaled = answer(1.0), answer(scale)
     assert scaled.reached and scaled.evaluations == plain.evaluations
     assert (scaled.low / scale, scaled.high / scale) == pytest.approx((plain.low, plain.high))
-
-
-def hidden(seed):
-    return (seed * 6364136223846793005 % 2**64) / 2**64
 
 
 @pytest.mark.parametrize("cost", ["cpu", "evaluations"])

@@ -46,7 +46,8 @@ class LoadedModel:
     meter: Meter
     prober: Prober
     techniques: dict[bytes, Technique] = field(default_factory=dict)  # by their packed code
-    warm: set[Technique] = field(default_factory=set)  # those that have run
+    warm: set[Technique] = field(default_factory=set)  # those that have run on this copy
+    was_watched: bool = False  # so that the compiled controls are loaded
     rewritten: dict[tuple[object, ...], Meter] = field(default_factory=dict)  # by seed and pilot
 
 
@@ -80,8 +81,8 @@ class Worker:
             self._met.add(hash(job.payload.code))
 
     @property
-    def is_cold(self) -> bool:
-        """Whether the task at hand is its first on this model."""
+    def is_new_to_model(self) -> bool:
+        """Whether it has yet to run any copy of the job's model, with the imports that needs."""
         return hash(self.job.payload.code) not in self._met
 
     def allow(self, seconds: float) -> None:

@@ -135,18 +135,16 @@ class Watching:
 
     @cached_property
     def _row_cost(self) -> float:
-        return cost_of_row(self._plain.unwatched or self._plain.measured, self._left.unit)
+        return self._plain.loop_cost(self._left.unit)
 
     @cached_property
     def _extra_cost(self) -> float:
-        """Of watching one replication. The first job also loads compiled code."""
+        """Of watching one replication."""
         if self._is_free or not self.surveyed:
             return 0.0
-        later = self._watched[self._left.slots :]
-        timed = later if 2 * rows_in(later) > rows_in(self._watched) else self._watched
         if rows_in(self._watched) < _FEWEST_TIMED:
             return _WATCHED_ROW + _WATCHED_CALL * self.surveyed.calls
-        return max(cost_of_row(timed, self._left.unit) - self._row_cost, 0.0)
+        return max(cost_of_row(self._watched, self._left.unit) - self._row_cost, 0.0)
 
     @cached_property
     def _allowance(self) -> float:

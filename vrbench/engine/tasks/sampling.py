@@ -60,13 +60,15 @@ class SampleTask(ABC):
             note_plain_call(error, meter.model, worker)
             sample = self.failed(fault_of_run(error, "it needs more evaluations"))
         is_new_technique = self.spec.technique != BASELINE and technique not in loaded.warm
+        is_newly_watched = bool(sample.watched) and not loaded.was_watched
         if sample.count:
             loaded.warm.add(technique)
+            loaded.was_watched |= is_newly_watched
         usage = replace(
             sample.usage,
             set_up_evaluations=max(meter.count - sample.usage.evaluations, 0),
             set_up_seconds=max(worker.clock.cpu() - start - sample.usage.seconds, 0.0),
-            is_cold=worker.is_cold or is_new_technique,
+            is_cold=worker.is_new_to_model or is_new_technique or is_newly_watched,
         )
         return replace(sample, usage=usage, memo=meter.new_calls)
 
