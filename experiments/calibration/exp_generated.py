@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -71,8 +72,8 @@ def seeds(recipe, count, rng):
     return rng.spawn(count) if recipe.takes_rng else rng.integers(2**31, size=count).tolist()
 
 
-def half_width(recipe, function, cost, rng):
-    """From the spread and the time of a short plain loop."""
+def pilot(recipe, function, rng):
+    """The standard deviation and the CPU time of one replication, from a short plain loop."""
     arguments = seeds(recipe, 300, rng)
     start = time.process_time()
     outputs = list(map(function, arguments))
@@ -87,9 +88,14 @@ def half_width(recipe, function, cost, rng):
         variance *= 4
     elif recipe.question == "mean" and recipe.returns == "late KPI":
         variance *= generated.LATE
+    return abs(recipe.scale) * math.sqrt(variance or 1), seconds
+
+
+def half_width(recipe, function, cost, rng):
+    deviation, seconds = pilot(recipe, function, rng)
     in_time = rng.choice(list(LOOP_SECONDS), p=list(LOOP_SECONDS.values())) / seconds
     replications = rng.choice(LOOP_REPLICATIONS) if cost else in_time
-    return abs(recipe.scale) * 1.96 * math.sqrt((variance or 1) / max(replications, 30))
+    return 1.96 * deviation / math.sqrt(max(replications, 30))
 
 
 def model_of(recipe, function):
@@ -163,12 +169,8 @@ def problems(cost, root_seed, folder, is_wanted=bool):
             yield recipe, function, half_width(recipe, function, cost, rng), rng
 
 
-def plain_loop(recipe, function, error, rng):
-    """Whether the t interval of a mean misses: when the loop stops, and after the most extra work.
-
-    From 30 values on, it stops when its interval meets the target. Then it goes on to 1.15 times
-    as many values, plus 40, which is as many as `estimate` is allowed.
-    """
+def plain_loop_misses(recipe, function, error, rng):
+    """From 30 values on, it stops when the t interval of their mean meets the target."""
     values = []
 
     def extend_to(count):
@@ -180,23 +182,45 @@ def plain_loop(recipe, function, error, rng):
     def t_half_width():
         return stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
 
-    def is_missed():
-        return abs(np.mean(values) - recipe.truth / recipe.scale) > t_half_width()
-
     extend_to(30)
     while t_half_width() > error / abs(recipe.scale):
         extend_to(len(values) + len(values) // 20)
-    at_its_stop = is_missed()
-    extend_to(math.ceil(1.15 * len(values)) + 40)
-    return at_its_stop, is_missed()
+    return abs(np.mean(values) - recipe.truth / recipe.scale) > t_half_width()
 
 
 def exp_a_plain_loop_misses_rare_losses_too(bench, tmp_path):
     """On the same means. It stops before it has met them, which takes it past 7%."""
     chosen = problems(None, bench.seed, tmp_path, lambda recipe: recipe.question == "mean")
-    missed = np.array([plain_loop(*each) for each in chosen])
-    bench.table(("means", "missed", "after extra work"), [(len(missed), *missed.sum(axis=0))])
-    assert missed[:, 0].mean() > 0.07
+    missed = [plain_loop_misses(*each) for each in chosen]
+    bench.table(("means", "missed"), [(len(missed), sum(missed))])
+    assert np.mean(missed) > 0.07
+
+
+def chance_of_a_forced_miss(recipe, error, rng):
+    """For any method that makes plain replications, within 1.15 times a loop's plus 40.
+
+    Until its loss occurs, a simulation gives the same results as one that has no loss. On that one
+    the method must stop in time, with a 95% interval that meets the target. If the loss moves the
+    answer by more than that interval's whole width, the interval cannot hold both answers.
+    """
+    if not recipe.loss_chance or recipe.question == "fixed count":
+        return 0.0
+    lossless = replace(recipe, loss_chance=0.0)
+    deviation, _ = pilot(lossless, lossless.function(), rng)
+    shift = abs(recipe.truth - lossless.truth)
+    if recipe.question.endswith("difference"):  # as if the two scenarios shared no numbers
+        deviation, shift = deviation * math.hypot(1, FACTOR), shift * (FACTOR - 1)
+    most = 1.15 * max((1.96 * deviation / error) ** 2, 2) + 40
+    return 0.95 * (1 - recipe.loss_chance) ** most if shift > 2 * error else 0.0
+
+
+def exp_the_limit_on_replications_forces_misses(bench, tmp_path):
+    """With 5% of the other intervals, which a 95% level allows, they come to over 7%."""
+    chosen = problems(None, bench.seed, tmp_path)
+    forced = np.mean([chance_of_a_forced_miss(recipe, *rest) for recipe, _, *rest in chosen])
+    in_all = forced + 0.05 * (1 - forced)
+    bench.table(("forced, %", "with 5% of the rest, %"), [(100 * forced, 100 * in_all)])
+    assert in_all > 0.07
 
 
 @pytest.mark.parametrize("cost", SIMULATIONS, ids=lambda cost: cost or "default")
