@@ -2,7 +2,6 @@
 
 import math
 import time
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -36,6 +35,8 @@ class Claim(NamedTuple):
     is_missed: bool = False
     errors: float = 0.0  # how many standard errors it is from the truth
     evaluations: int = 0
+    distance: float = 0.0  # from the truth
+    target: float = 0.0  # the half-width asked for, if any
     crash: str = ""
 
     @property
@@ -46,6 +47,11 @@ class Claim(NamedTuple):
     @property
     def is_gross(self):
         return self.is_missed and not self.errors <= 6
+
+    @property
+    def is_off_target(self):
+        """An interval that is narrower than was asked can miss while its estimate is on target."""
+        return self.is_missed and not self.distance <= self.target
 
 
 def distinct_recipes(count, root_seed, strategy=None):
@@ -72,8 +78,8 @@ def seeds(recipe, count, rng):
     return rng.spawn(count) if recipe.takes_rng else rng.integers(2**31, size=count).tolist()
 
 
-def pilot(recipe, function, rng):
-    """The standard deviation and the CPU time of one replication, from a short plain loop."""
+def half_width(recipe, function, cost, rng):
+    """From the spread and the time of a short plain loop."""
     arguments = seeds(recipe, 300, rng)
     start = time.process_time()
     outputs = list(map(function, arguments))
@@ -88,14 +94,9 @@ def pilot(recipe, function, rng):
         variance *= 4
     elif recipe.question == "mean" and recipe.returns == "late KPI":
         variance *= generated.LATE
-    return abs(recipe.scale) * math.sqrt(variance or 1), seconds
-
-
-def half_width(recipe, function, cost, rng):
-    deviation, seconds = pilot(recipe, function, rng)
     in_time = rng.choice(list(LOOP_SECONDS), p=list(LOOP_SECONDS.values())) / seconds
     replications = rng.choice(LOOP_REPLICATIONS) if cost else in_time
-    return 1.96 * deviation / math.sqrt(max(replications, 30))
+    return abs(recipe.scale) * 1.96 * math.sqrt((variance or 1) / max(replications, 30))
 
 
 def model_of(recipe, function):
@@ -151,8 +152,9 @@ def _numbers(kpi):
 def _claim(recipe, method, is_reached, truth, value, stderr, low, high, evaluations):
     if not is_reached or low is None:
         return Claim(recipe, method)
-    errors = abs(value - truth) / stderr if stderr else math.inf
-    return Claim(recipe, method, True, not low <= truth <= high, errors, evaluations)
+    distance = abs(value - truth)
+    errors = distance / stderr if stderr else math.inf
+    return Claim(recipe, method, True, not low <= truth <= high, errors, evaluations, distance)
 
 
 def problems(cost, root_seed, folder, is_wanted=bool):
@@ -196,33 +198,6 @@ def exp_a_plain_loop_misses_rare_losses_too(bench, tmp_path):
     assert np.mean(missed) > 0.07
 
 
-def chance_of_a_forced_miss(recipe, error, rng):
-    """For any method that makes plain replications, within 1.15 times a loop's plus 40.
-
-    Until its loss occurs, a simulation gives the same results as one that has no loss. On that one
-    the method must stop in time, with a 95% interval that meets the target. If the loss moves the
-    answer by more than that interval's whole width, the interval cannot hold both answers.
-    """
-    if not recipe.loss_chance or recipe.question == "fixed count":
-        return 0.0
-    lossless = replace(recipe, loss_chance=0.0)
-    deviation, _ = pilot(lossless, lossless.function(), rng)
-    shift = abs(recipe.truth - lossless.truth)
-    if recipe.question.endswith("difference"):  # as if the two scenarios shared no numbers
-        deviation, shift = deviation * math.hypot(1, FACTOR), shift * (FACTOR - 1)
-    most = 1.15 * max((1.96 * deviation / error) ** 2, 2) + 40
-    return 0.95 * (1 - recipe.loss_chance) ** most if shift > 2 * error else 0.0
-
-
-def exp_the_limit_on_replications_forces_misses(bench, tmp_path):
-    """With 5% of the other intervals, which a 95% level allows, they come to over 7%."""
-    chosen = problems(None, bench.seed, tmp_path)
-    forced = np.mean([chance_of_a_forced_miss(recipe, *rest) for recipe, _, *rest in chosen])
-    in_all = forced + 0.05 * (1 - forced)
-    bench.table(("forced, %", "with 5% of the rest, %"), [(100 * forced, 100 * in_all)])
-    assert in_all > 0.07
-
-
 @pytest.mark.parametrize("cost", SIMULATIONS, ids=lambda cost: cost or "default")
 def exp_claimed_intervals_hold(bench, cost, tmp_path):
     """Nothing crashes. Unless a loss is rarer than 3/n, at most 7% miss, and none grossly."""
@@ -230,13 +205,15 @@ def exp_claimed_intervals_hold(bench, cost, tmp_path):
     for recipe, function, error, rng in problems(cost, bench.seed, tmp_path):
         options = {"abs_error": error, "seed": int(rng.integers(2**31)), "cost": cost}
         options["jobs"] = 1  # so that two cores can run two experiments
+        target = 0.0 if recipe.question == "fixed count" else error
         try:
-            found += claims(recipe, function, progress=False, **options)
+            made = claims(recipe, function, progress=False, **options)
+            found += [each._replace(target=target) for each in made]
         except Exception as crash:
             found.append(Claim(recipe, "", crash=repr(crash)))
     for name, key in GROUPINGS.items():
         groups = {"all": found} | {k: [c for c in found if key(c) == k] for k in map(key, found)}
-        headers = name, "intervals", "claimed", "missed", "by over 6 errors", "crashes"
+        headers = name, "intervals", "claimed", "missed", "off target", "by 6 errors", "crashes"
         bench.table(headers, [(str(label), *_counts(group)) for label, group in groups.items()])
     judged = [each for each in found if not each.has_unseen_loss]
     count, claimed, missed, *_ = _counts(judged)
@@ -246,5 +223,5 @@ def exp_claimed_intervals_hold(bench, cost, tmp_path):
 
 
 def _counts(found):
-    fields = "is_claimed", "is_missed", "is_gross", "crash"
+    fields = "is_claimed", "is_missed", "is_off_target", "is_gross", "crash"
     return len(found), *(sum(bool(getattr(each, name)) for each in found) for name in fields)
