@@ -216,7 +216,8 @@ def test_an_answer_says_which_kpi_decided_when_it_stopped(target, asked):
     line = " ".join(repr(answer).split()).partition("Stopped: noisy ")[2]
     noisy, shown = answer.kpis["noisy"], float(line.split()[8].rstrip("%,"))
     half = (noisy.high - noisy.low) / 2 * (100 / noisy.estimate if "%" in asked else 1)
-    assert shown == pytest.approx(half, rel=0.005) and f"target of {asked}. " in line
+    assert shown == pytest.approx(half, rel=0.005)
+    assert f"within the target of {asked}. An outcome rarer than 1 in " in line
 
 
 def test_an_answer_says_that_it_stopped_at_the_minimum_and_only_if_it_met_a_target():
