@@ -200,7 +200,11 @@ def exp_a_plain_loop_misses_rare_losses_too(bench, tmp_path):
 
 @pytest.mark.parametrize("cost", SIMULATIONS, ids=lambda cost: cost or "default")
 def exp_claimed_intervals_hold(bench, cost, tmp_path):
-    """Nothing crashes. Unless a loss is rarer than 3/n, at most 7% miss, and none grossly."""
+    """Nothing crashes. Unless a loss is rarer than 3/n, at most 7% miss, and none grossly.
+
+    A loss that is a little commoner still fails to occur in up to 5% of jobs. So before a gross
+    miss is taken for a fault, see whether a plain call meets the loss on the same seeds.
+    """
     found = []
     for recipe, function, error, rng in problems(cost, bench.seed, tmp_path):
         options = {"abs_error": error, "seed": int(rng.integers(2**31)), "cost": cost}
