@@ -142,7 +142,8 @@ def _of_band(recipe, answer):
     (curve,) = answer.kpis.values()
     points = zip(curve.band_low, generated.CURVE, curve.band_high, strict=True)
     is_missed = claim.is_claimed and not all(a <= k * recipe.truth <= b for a, k, b in points)
-    return claim._replace(is_missed=is_missed)
+    gaps = np.subtract(curve.estimate, np.multiply(generated.CURVE, recipe.truth))
+    return claim._replace(is_missed=is_missed, distance=float(np.abs(gaps).max()))
 
 
 def _numbers(kpi):
@@ -172,8 +173,12 @@ def problems(cost, root_seed, folder, is_wanted=bool):
 
 
 def plain_loop_misses(recipe, function, error, rng):
-    """From 30 values on, it stops when the t interval of their mean meets the target."""
-    values = []
+    """From 30 values on, it stops when the t interval of their mean meets the target.
+
+    Whether it misses then; and whether it does after all that `estimate` is allowed, which is 1.15
+    times the replications that the variance so far asks for, plus 40.
+    """
+    values, wanted = [], error / abs(recipe.scale)
 
     def extend_to(count):
         while len(values) < count:
@@ -184,18 +189,28 @@ def plain_loop_misses(recipe, function, error, rng):
     def t_half_width():
         return stats.t.ppf(0.975, len(values) - 1) * stats.sem(values)
 
+    def allowed():
+        return 1.15 * (1.96 * np.std(values, ddof=1) / wanted) ** 2 + 40
+
+    def misses():
+        return abs(np.mean(values) - recipe.truth / recipe.scale) > t_half_width()
+
     extend_to(30)
-    while t_half_width() > error / abs(recipe.scale):
+    while t_half_width() > wanted:
         extend_to(len(values) + len(values) // 20)
-    return abs(np.mean(values) - recipe.truth / recipe.scale) > t_half_width()
+    at_target = misses()
+    while len(values) < allowed():
+        extend_to(math.ceil(allowed()))
+    return at_target, misses()
 
 
 def exp_a_plain_loop_misses_rare_losses_too(bench, tmp_path):
     """On the same means. It stops before it has met them, which takes it past 7%."""
     chosen = problems(None, bench.seed, tmp_path, lambda recipe: recipe.question == "mean")
     missed = [plain_loop_misses(*each) for each in chosen]
-    bench.table(("means", "missed"), [(len(missed), sum(missed))])
-    assert np.mean(missed) > 0.07
+    headers = "means", "missed at the target", "missed with all the replications allowed"
+    bench.table(headers, [(len(missed), *map(int, np.sum(missed, axis=0)))])
+    assert (np.mean(missed, axis=0) > 0.07).all()
 
 
 @pytest.mark.parametrize("cost", SIMULATIONS, ids=lambda cost: cost or "default")

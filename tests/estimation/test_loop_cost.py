@@ -1,6 +1,7 @@
 """What `estimate` takes a plain loop to cost, on a made-up clock that is not steady."""
 
 from dataclasses import replace
+from itertools import groupby
 
 import pytest
 
@@ -28,8 +29,8 @@ def clock(monkeypatch):
             samples.extend(reply.results)
             seconds = seconds_of(samples)
             usage = replace(samples[-1].usage, seconds=seconds, wall=seconds)
-            retimed = type(future)()
-            retimed.set_result(replace(reply, results=(replace(samples[-1], usage=usage),)))
+            samples[-1], retimed = replace(samples[-1], usage=usage), type(future)()
+            retimed.set_result(replace(reply, results=(samples[-1],)))
             return retimed
 
         monkeypatch.setattr(MadeUpWorker, "submit", timed)
@@ -97,6 +98,47 @@ def test_the_loop_is_timed_throughout_a_job_that_watches_its_draws(clock, target
     assert sum(x.rows for x in samples if is_plain(x)) / answer.evaluations < 0.06
 
 
+@pytest.mark.parametrize("row", [ROW, 0.03])
+@pytest.mark.parametrize("target", [{"rel_error": 0.0015}, {"replications": 5_001}])
+def test_the_loop_is_timed_in_many_turns_and_all_of_them_count(clock, target, row):
+    """The longest pause between two timings is about a second, or a small part of a long job."""
+    samples = clock(lambda made: made[-1].rows * row * (1 + len(made) % 3 / 4))
+    answer = estimate(explained, seed=1, cost="cpu", seconds=row, **target)
+    spells = [
+        (plain, sum(each.rows for each in spell) * row)
+        for plain, spell in groupby(samples, lambda each: not each.watched)
+    ]
+    longest = max(seconds for plain, seconds in spells if not plain)
+    assert longest <= max(1.5, answer.evaluations * row / 32)
+    timed = [x for x in samples if is_plain(x) and not x.usage.is_cold and x.rows * row >= 0.01]
+    mean = sum(x.usage.seconds for x in timed) / sum(x.rows for x in timed)
+    assert loop_row(answer) == pytest.approx(mean, rel=0.01)
+
+
+def test_a_simulations_small_samples_are_timed_unless_they_are_brief():
+    def timed(rows, seconds, first):
+        made = sample([1.0] * rows)
+        return replace(made, spec=replace(made.spec, first=first), usage=Usage(rows, seconds))
+
+    def loop_cost(first):
+        samples = timed(100, 0.1, first), timed(20, 0.08, first), timed(5, 1.0, first)
+        return replace(arm_of("cpu"), samples=samples).loop_cost("cpu")
+
+    assert loop_cost(first=0) == pytest.approx(0.18 / 120)
+    assert loop_cost(first=None) == pytest.approx(0.1 / 100)  # one call makes all of its rows
+
+
+def test_a_worker_loads_the_controls_once_for_all_models(clock, monkeypatch):
+    worker = MadeUpWorker(ROW)
+    monkeypatch.setattr("in_process.MadeUpWorker", lambda seconds: worker)
+    samples = clock(lambda made: made[-1].rows * ROW)
+    for model in explained, simulation(lambda rng: rng.normal(10, 2) + rng.wald(1, 5)):
+        before = len(samples)
+        estimate(model, rel_error=0.002, seed=1, cost="cpu", seconds=ROW)
+        assert any(each.watched for each in samples[before:])
+    assert sum(each.usage.is_cold for each in samples if each.watched) == 1
+
+
 def test_a_technique_must_beat_the_loop_and_not_the_watched_replications(clock):
     """Half of the variance is out of reach, so no gain repays a replication that costs treble."""
 
@@ -115,3 +157,11 @@ def test_a_long_job_ends_within_about_two_percent_of_what_it_needs(seed):
     """The last stage closes the gap with 2% to spare, or else is a single task."""
     answer = estimate(simulation(hidden), abs_error=0.003, seed=seed, cost="cpu", seconds=ROW)
     assert 0.97 < ((answer.high - answer.low) / 2 / 0.003) ** 2 <= 1
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_long_job_knows_its_variance_as_well_as_a_plain_loop_does(seed):
+    """From over 12,000 groups it is uncertain by 1%. The job aims up to 2% past the target."""
+    answer = estimate(simulation(hidden), abs_error=0.002, seed=seed, cost="cpu", seconds=ROW)
+    assert answer.evaluations / ((1.96 / 0.002) ** 2 / 12) == pytest.approx(1.01, abs=0.04)
+    assert answer.runs > 12_000

@@ -47,7 +47,6 @@ class LoadedModel:
     prober: Prober
     techniques: dict[bytes, Technique] = field(default_factory=dict)  # by their packed code
     warm: set[Technique] = field(default_factory=set)  # those that have run on this copy
-    was_watched: bool = False  # so that the compiled controls are loaded
     rewritten: dict[tuple[object, ...], Meter] = field(default_factory=dict)  # by seed and pilot
 
 
@@ -57,6 +56,7 @@ class Worker:
     def __init__(self, clock: Clock) -> None:
         self.clock = clock
         self.is_new = True  # it has finished no task yet
+        self.has_watched = False  # any model's draws, so that the compiled controls are loaded
         self._met: set[int] = set()  # hashes of the models for which it has finished a task
         self._checked: LoadedModel | None = None  # the model that passed the latest check
         self._entered: tuple[object, ...] = ()

@@ -23,6 +23,7 @@ from vrbench.samples import KEPT_EXTREMES, Memo, Sample
 
 _SAMPLES_TIMED = 8  # the latest, since a machine's speed drifts
 _LARGE_SAMPLE = 4  # a sample within this factor of the largest tells a row's cost
+_LONG_SAMPLE_SECONDS = 0.01  # beside this, a simulation's fixed cost for a task is negligible
 _FEWEST_RUNS = 8  # fewer say little, however large they are
 
 
@@ -79,8 +80,15 @@ class Arm:
         return [x for x in self.measured if not (x.watched or x.survey or x.usage.is_cold)]
 
     def loop_cost(self, unit: Cost) -> float:
-        """Of the plain arm: what a row costs in a plain loop."""
-        return _typical_cost(self.unwatched or self.measured, unit)
+        """Of the plain arm: what a row costs in a plain loop.
+
+        A simulation is called once for each row, so all of its samples count but the briefest.
+        """
+        samples = self.unwatched or self.measured
+        cost = _typical_cost(samples, unit)
+        of_simulation = (each for each in samples if each.spec.first is not None)
+        long = [each for each in of_simulation if each.rows * cost >= _LONG_SAMPLE_SECONDS]
+        return cost_of_row(long, unit) if long else cost
 
     def at(self, size: int) -> list[Sample]:
         return [each for each in self.measured if each.spec.size == size]

@@ -41,5 +41,5 @@ def towards_fixed_count(history: History, left: Resources) -> tuple[Request, ...
         if rows >= size:
             return (Request(candidate, size, int(rows // size)),)
     plain, rows = history.arms[BASELINE], min(rows, _GROWTH * history.rows)
-    timing = production.timing(plain, production.units(plain.candidate, rows))
-    return *timing, production.units(plain.candidate, rows - sum(each.rows for each in timing))
+    timed = production.timing_rows(plain, production.units(plain.candidate, rows))
+    return tuple(production.with_timing(production.units(plain.candidate, rows - timed), timed))

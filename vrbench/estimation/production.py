@@ -14,12 +14,17 @@ from vrbench.estimation.watching import Watching
 from vrbench.numerics.means import Mean
 from vrbench.numerics.target import FEWEST_OBSERVATIONS
 from vrbench.samples import Sample
+from vrbench.sequential.checkpoint import bookkeeping
 
 LEAST_TIMED = 0.02  # seconds of plain sampling, before its cost is believed
 _TIMING_SHARE = 0.05  # of a simulation's job, that goes on timing the plain loop
+_TURN_SECONDS, _MOST_TURNS = 1.0, 32  # of a stage between two timings; and in one stage
 
 _PARTS = 512  # observations in a stage, however many rows it has: each is kept
-_MOST_POINTS, _FEWEST_PARTS = 2**17, 32  # of curves, in all those; which then may be fewer
+# That many leave the variance, and so the job's length, uncertain by 3%. A simulation's plain
+# observations hold no controls, so more can be kept.
+_PLAIN_LOOP_PARTS = 4096
+_MOST_POINTS, _FEWEST_PARTS = 2**17, 32  # of curves, in a stage; its parts may then be fewer
 _MOST_RUNS = 4 * _PARTS  # in a stage
 
 # A stage makes this share of the rows that should close the gap. A forecast from few observations
@@ -52,33 +57,58 @@ class Production:
             requests = [self.units(candidate, rows)] if rows >= candidate.least else []
         else:
             requests = self._runs(best, mean, most)
-        return [*self.timing(best.arm, requests[0]), *requests] if requests else []
+        if not requests:
+            return []
+        return self.with_timing(requests[0], self.timing_rows(best.arm, requests[0]))
 
-    def timing(self, arm: Arm, stage: Request) -> list[Request]:
+    def with_timing(self, stage: Request, rows: int) -> list[Request]:
+        """The stage, in turns with so many plain replications.
+
+        A shared machine's speed changes by the second, so a single burst would time them badly.
+        """
+        if not rows:
+            return [stage]
+        timing = replace(self.units(self._plain.candidate, rows), has_controls=False)
+        by_time = math.ceil(stage.rows * self._plain.seconds_per_row / _TURN_SECONDS)
+        turns = min(by_time, timing.count, stage.count, _MOST_TURNS)
+        return [
+            replace(each, count=(each.count + turn) // turns)
+            for turn in range(turns)
+            for each in (timing, stage)
+        ]
+
+    def timing_rows(self, arm: Arm, stage: Request) -> int:
         """Plain replications of a simulation, beside a stage that watches or replaces its draws.
 
-        Their time decides whether that pays, and what it saved. The first few cannot tell it, since
-        a machine's speed drifts. So they go on through the job, and they count towards the answer.
+        Their time decides whether that pays, and what it saved. They count towards the answer.
         """
         problem, plain, unit = self._evidence.problem, self._plain, self._left.unit
         is_plain = arm is plain and not stage.has_controls
         if is_plain or problem.named or unit == "evaluations" or not problem.is_simulation:
-            return []
-        wanted = _TIMING_SHARE * (arm.spent + stage.rows * arm.cost_per_row)
-        timed = sum(each.usage.cost(unit) for each in plain.unwatched)
-        rows = min((wanted - timed) / plain.loop_cost(unit), stage.rows // 2)
-        return [replace(self.units(plain.candidate, rows), has_controls=False)] if rows >= 1 else []
+            return 0
+        rows = _TIMING_SHARE * stage.rows * arm.cost_per_row / plain.loop_cost(unit)
+        return int(min(rows, stage.rows // 2))
 
     def units(self, candidate: Candidate, rows: float) -> Request:
         """About so many rows, of a technique whose units are independent."""
         problem = self._evidence.problem
         has_controls = problem.allows_controls and not candidate.rewrites and self._plain.is_costly
+        is_plain_simulation = problem.is_simulation and candidate is self._plain.candidate
         if problem.is_simulation:
-            has_controls = candidate is self._plain.candidate and self.watching.most_rows > 0
+            has_controls = is_plain_simulation and self.watching.most_rows > 0
             rows = min(rows, self.watching.most_rows) if has_controls else rows
-        parts = min(max(_MOST_POINTS / max(sum(problem.curves.values()), 1), _FEWEST_PARTS), _PARTS)
+        parts = self._parts(is_plain_simulation and not has_controls)
         size = max(power_of_two(rows / parts), candidate.least)
         return Request(candidate, size, max(int(rows // size), 1), has_controls=has_controls)
+
+    def _parts(self, is_plain_loop: bool) -> float:
+        """The observations into which a stage's rows are grouped."""
+        problem = self._evidence.problem
+        if problem.curves:
+            return min(max(_MOST_POINTS / sum(problem.curves.values()), _FEWEST_PARTS), _PARTS)
+        if is_plain_loop:
+            return max(_PLAIN_LOOP_PARTS / bookkeeping(len(problem.kpis), {}), _PARTS)
+        return _PARTS
 
     def _runs(self, best: Reading, mean: Mean | None, most_rows: float) -> list[Request]:
         arm = best.arm

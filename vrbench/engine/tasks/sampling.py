@@ -60,10 +60,10 @@ class SampleTask(ABC):
             note_plain_call(error, meter.model, worker)
             sample = self.failed(fault_of_run(error, "it needs more evaluations"))
         is_new_technique = self.spec.technique != BASELINE and technique not in loaded.warm
-        is_newly_watched = bool(sample.watched) and not loaded.was_watched
+        is_newly_watched = bool(sample.watched) and not worker.has_watched
         if sample.count:
             loaded.warm.add(technique)
-            loaded.was_watched |= is_newly_watched
+            worker.has_watched |= is_newly_watched
         usage = replace(
             sample.usage,
             set_up_evaluations=max(meter.count - sample.usage.evaluations, 0),
