@@ -15,13 +15,13 @@ def treatment_centre(seed):
 
 
 def continuous_review(seed):
-    """simoptlib's (s, S) inventory, which has a generator class of its own: the backorder cost."""
+    """simoptlib 1.3's (s, S) inventory, with a generator class of its own: the backorder cost."""
     from mrg32k3a.mrg32k3a import MRG32k3a
     from simopt.models.sscont import SSCont
 
     model = SSCont()
-    model.before_replicate([MRG32k3a(s_ss_sss_index=[0, stream, seed]) for stream in (0, 1)])
-    return model.replicate()[0]["avg_backorder_costs"]
+    rngs = [MRG32k3a(s_ss_sss_index=[0, stream, seed]) for stream in (0, 1)]
+    return model.replicate(model.config, rngs)[0]["avg_backorder_costs"]
 
 
 def base_stock(seed):
